@@ -1,0 +1,196 @@
+// One call of the operator, and the life of a walk within it: start, move, restart and end.
+#pragma once
+
+#include "core/policy.h"
+#include "core/random.h"
+
+namespace flexiwalk {
+
+enum class Sampler : int32_t { kAuto, kRejection, kReservoir };
+
+// Cells of the report, in the order of Report in torch_flexiwalk/launch.py.
+enum Cell {
+  kFault,  // 0, kBadStart, or a Site's code
+  kFaultWalk,
+  kFaultNode,
+  kRejectionSteps,
+  kReservoirSteps,
+  kTrials,
+  kScannedEdges,
+  kUnboundedSteps,
+  kNextWalk,  // the queue's counter
+  kCells
+};
+constexpr int32_t kBadStart = -1;
+
+struct Request {
+  Array start;
+  const int64_t* streams;  // if null, walk i has stream first_walk + i
+  int64_t num_walks;
+  int32_t length;
+  bool wide;    // outputs are int64, else int32
+  bool report_is_read;  // if not, a GPU asserts on a fault
+  bool counts;  // whether a GPU fills the counters of the report
+  void* nodes;
+  int64_t* edges;  // null unless asked for
+  int64_t* report;
+  uint64_t seed, first_walk;
+  double restart, stop, cost_ratio;
+  Sampler sampler;
+};
+
+template <class State>
+struct Cursor {
+  Random random;
+  int64_t walk;
+  int32_t position;  // of the walker in its output row
+  Walker<State> walker;
+};
+
+template <class Policy>
+struct Job {
+  using Cursor = flexiwalk::Cursor<typename Policy::State>;
+
+  Graph graph;
+  Candidates candidates;
+  Request request;
+  Policy policy;
+
+  FW_INLINE int64_t cell(const Cursor& c) const { return c.walk * (request.length + int64_t{1}) + c.position; }
+
+  FW_INLINE Scope scope(const Cursor& c) const {
+    return {graph, {request.nodes, request.wide ? Element::kI64 : Element::kI32}, cell(c)};
+  }
+
+  FW_INLINE void write_node(const Cursor& c, int32_t node) const {
+    if (request.wide) {
+      static_cast<int64_t*>(request.nodes)[cell(c)] = node;
+    } else {
+      static_cast<int32_t*>(request.nodes)[cell(c)] = node;
+    }
+  }
+
+  FW_INLINE void write_edge(const Cursor& c, int64_t id) const {
+    request.edges[c.walk * request.length + c.position] = id;
+  }
+
+  FW_INLINE void append_without_edge(Cursor& c, int32_t node) const {
+    if (request.edges) write_edge(c, -1);
+    ++c.position;
+    write_node(c, node);
+  }
+
+  FW_INLINE bool done(const Cursor& c) const { return c.position == request.length; }
+
+  FW_COLD void end(Cursor& c) const {
+    while (!done(c)) append_without_edge(c, -1);
+  }
+
+  FW_COLD void fail(Cursor& c, int32_t fault) const {
+#ifdef __CUDA_ARCH__
+    const bool first = !atomicCAS(reinterpret_cast<unsigned long long*>(request.report), 0, fault);
+#else
+    const bool first = __sync_bool_compare_and_swap(request.report, 0, fault);
+#endif
+    if (first) {
+      request.report[kFaultWalk] = c.walk;
+      request.report[kFaultNode] = c.walker.node;
+    }
+    end(c);
+  }
+
+  FW_INLINE void make_new(Cursor& c) const {
+    c.walker.node = c.walker.start;
+    c.walker.prev = -1;
+    c.walker.step = 0;
+    Scope s = scope(c);
+    policy.init(s, c.walker);
+    if (FW_UNLIKELY(s.fault)) fail(c, s.fault);
+  }
+
+  FW_INLINE void begin(Cursor& c, int64_t walk) const {
+    const uint64_t stream = request.first_walk + (request.streams ? request.streams[walk] : walk);
+    c = {Random::stream(request.seed, stream), walk, 0, {}};
+    const int64_t start = request.start.integer(walk);
+    if (FW_UNLIKELY(start < 0 || start >= graph.num_nodes)) {
+      write_node(c, -1);
+      return fail(c, kBadStart);
+    }
+    write_node(c, c.walker.start = start);
+    make_new(c);
+  }
+
+  FW_INLINE void restart(Cursor& c) const {
+    append_without_edge(c, c.walker.start);
+    make_new(c);
+  }
+
+  FW_INLINE void dead_end(Cursor& c) const { request.restart > 0 ? restart(c) : end(c); }
+
+  FW_INLINE bool interruptible() const { return request.stop > 0 || request.restart > 0; }
+
+  // Draws `stop`, then `restart`. True if either took the place of this step.
+  FW_INLINE bool interrupt(Cursor& c) const {
+    if (request.stop > 0 && c.random.uniform() < request.stop) return end(c), true;
+    if (request.restart > 0 && c.random.uniform() < request.restart) return restart(c), true;
+    return false;
+  }
+
+  // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
+  FW_INLINE void move(Cursor& c, int32_t dst, int64_t candidate) const {
+    const int64_t position = Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
+    if (request.edges) write_edge(c, graph.id_at(position));
+    ++c.position;
+    write_node(c, dst);
+    c.walker.prev = c.walker.node;
+    c.walker.node = dst;
+    ++c.walker.step;
+    Scope s = scope(c);
+    policy.update(s, c.walker, {c.walker.prev, dst, position, graph.weight.data ? graph.weight.real(position) : 1});
+    if (FW_UNLIKELY(s.fault)) fail(c, s.fault);
+  }
+
+  // The walker's group under a label window: -1 if it is empty, and kFaultyGroup on a fault.
+  static constexpr int64_t kFaultyGroup = -2;
+  FW_INLINE int64_t group(const Cursor& c) const {
+    if constexpr (Policy::kWindow == Window::kLabel) {
+      if (candidates.windowed()) {
+        Scope s = scope(c);
+        const int64_t label = policy.wanted_label(s, c.walker);
+        return s.fault ? kFaultyGroup : candidates.group(c.walker.node, label);
+      }
+    }
+    return c.walker.node;
+  }
+
+  // The candidates in a group. If the window's own expression faults, all of the row is returned
+  // with `faulty` set, and a scan finds whether the walk's code really gets there.
+  FW_INLINE Row row(const Cursor& c, int64_t group, bool& faulty) const {
+    faulty = false;
+    if constexpr (Policy::kWindow == Window::kLabel) {
+      if (group == -1) return {0, 0};
+      faulty = group == kFaultyGroup;
+    } else if constexpr (Policy::kWindow == Window::kRange) {
+      if (candidates.windowed()) {
+        Scope s = scope(c);
+        const KeyRange range = policy.key_range(s, c.walker);
+        if (!(faulty = s.fault)) return candidates.within(c.walker.node, range);
+      }
+    }
+    return faulty ? graph.row(c.walker.node) : row_at(candidates.rowptr, group);
+  }
+
+  // The policy's weight() for one candidate. `near` is read only if the policy asks for adjacency.
+  FW_INLINE double evaluate(Scope& s, const Walker<typename Policy::State>& walker, int32_t dst,
+                            int64_t position, bool near) const {
+    if constexpr (Policy::kAsksAdjacency) {
+      s.known_src = walker.prev;
+      s.known_dst = dst;
+      s.known = near;
+    }
+    const double weight = Policy::kFactorsWeight ? 1 : graph.weight_at(position);
+    return policy.weight(s, walker, {walker.node, dst, position, weight});
+  }
+};
+
+}  // namespace flexiwalk

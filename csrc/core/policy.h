@@ -1,0 +1,132 @@
+// What a walk is to the engines: a small struct, which the compiler writes from Python.
+//
+//   struct Policy {
+//     static constexpr bool kFactorsWeight;    // weight() leaves out edge.weight; engines apply it
+//     static constexpr bool kAsksAdjacency;    // it calls has_edge(walker.prev, edge.dst)
+//     static constexpr bool kAsksReturn;       // it compares edge.dst with walker.prev
+//     static constexpr bool kBoundsPerKernel;  // bounds() is the same at all later steps
+//     static constexpr bool kFlat;             // weight() is the same for every candidate
+//     static constexpr Window kWindow;         // with wanted_label() or key_range()
+//     struct State;
+//     explicit Policy(const Arguments&);
+//     void init(Scope&, Walker<State>&) const;
+//     double weight(Scope&, const Walker<State>&, const Edge&) const;
+//     void update(Scope&, Walker<State>&, const Edge&) const;
+//     Bounds bounds(Scope&, const Walker<State>&) const;
+//   };
+#pragma once
+
+#include "core/candidates.h"
+#include "core/graph.h"
+#include "core/interval.h"
+#include "core/python_math.h"
+
+namespace flexiwalk {
+
+template <class State>
+struct Walker : State {
+  int32_t node, prev, start, step;
+};
+
+struct Edge {
+  int32_t src, dst;
+  int64_t position;  // in the graph's arrays
+  double weight;
+};
+
+// Bounds on weight() for the edges back to the previous node, to its neighbours, and to the rest.
+struct Bounds {
+  Interval back, near, far;
+};
+
+// A list or tensor field of the walk.
+struct Field {
+  Array values;
+  int64_t rows, columns;
+
+  static FW_INLINE bool wrap(int64_t& index, int64_t size) {
+    if (index < 0) index += size;
+    return static_cast<uint64_t>(index) < static_cast<uint64_t>(size);
+  }
+
+  FW_INLINE double real(int64_t row, int64_t column, Site site) const {
+    if (FW_UNLIKELY(!wrap(row, rows) || !wrap(column, columns))) return site.raise(Fault::kIndex);
+    return values.real(row * columns + column);
+  }
+
+  FW_INLINE int64_t integer(int64_t row, int64_t column, Site site) const {
+    if (FW_UNLIKELY(!wrap(row, rows) || !wrap(column, columns))) return site.raise(Fault::kIndex);
+    return values.integer(row * columns + column);
+  }
+};
+
+// The run-time values of a walk. Arrays are its fields, then the statistics that bounds() reads.
+struct Arguments {
+  const double* reals;
+  const int64_t* integers;
+  const Field* arrays;
+
+  const double* statistic(int i) const { return static_cast<const double*>(arrays[i].values.data); }
+};
+
+// The `graph` that walk code sees, and where it leaves a fault.
+struct Scope {
+  const Graph& graph;
+  Array trail;  // the output; the walker stands at `cell`
+  int64_t cell;
+  int32_t fault = 0;
+  // An answer to has_edge() that the engine already has.
+  int32_t known_src = -1, known_dst = -1;
+  bool known = false;
+
+  FW_INLINE Site at(int32_t site) { return {fault, site}; }
+
+  // Node -1 is valid, and has no edges.
+  FW_INLINE bool exists(int64_t node, Site site) const {
+    if (static_cast<uint64_t>(node) < static_cast<uint64_t>(graph.num_nodes)) return true;
+    if (node != -1) site.raise(Fault::kIndex);
+    return false;
+  }
+
+  FW_INLINE int64_t degree(int64_t node, Site site) const {
+    return exists(node, site) ? graph.row(node).size : 0;
+  }
+
+  FW_INLINE double weighted_degree(int64_t node, Site site) const {
+    if (!exists(node, site)) return 0;
+    return graph.summary ? graph.summary[node].sum : graph.row(node).size;
+  }
+
+  // At least edge_weight(node, v), for any v.
+  FW_INLINE double pair_weight(int64_t node, Site site) const {
+    if (!exists(node, site)) return 0;
+    return graph.summary ? graph.summary[node].max * graph.summary[node].relative_pair : 1;
+  }
+
+  FW_INLINE int64_t find(int64_t src, int64_t dst, Site site) const {
+    const bool has_src = exists(src, site), has_dst = exists(dst, site);
+    return has_src && has_dst ? graph.find(graph.row(src), dst) : -1;
+  }
+
+  FW_INLINE bool has_edge(int64_t src, int64_t dst, Site site) const {
+    return src == known_src && dst == known_dst ? known : find(src, dst, site) >= 0;
+  }
+
+  FW_INLINE double edge_weight(int64_t src, int64_t dst, Site site) const {
+    int64_t edge = find(src, dst, site);
+    double sum = 0;
+    while (edge >= 0 && graph.holds_at(graph.row(src), edge, dst)) sum += graph.weight_at(edge++);
+    return sum;
+  }
+
+  FW_INLINE int64_t visits(int32_t step, int64_t node) const {
+    int64_t count = 0;
+    for (int64_t i = cell - step; i <= cell; ++i) count += trail.integer(i) == node;
+    return count;
+  }
+};
+
+// The least key that can exceed `x`. Beyond 2^53, unequal integers may share a double.
+FW_INLINE double just_above(double x) { return fabs(x) < 0x1p53 ? nextafter(x, kInfinity) : x; }
+
+}  // namespace flexiwalk

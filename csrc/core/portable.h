@@ -1,0 +1,60 @@
+// What lets one header serve the host and the device.
+#pragma once
+
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __CUDACC__
+#define FW_INLINE __host__ __device__ __forceinline__
+#define FW_COLD __host__ __device__ __forceinline__
+#else
+#define FW_INLINE inline __attribute__((always_inline))
+#define FW_COLD inline __attribute__((noinline))
+#endif
+
+#define FW_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
+// The warp emulator defines this to count weight reads and random numbers.
+#ifndef FW_COUNT
+#define FW_COUNT(event)
+#endif
+
+namespace flexiwalk {
+
+constexpr double kInfinity = HUGE_VAL;
+
+template <class T>
+FW_INLINE T lesser(T a, T b) {
+  return b < a ? b : a;
+}
+
+template <class T>
+FW_INLINE T greater(T a, T b) {
+  return b > a ? b : a;
+}
+
+template <class To, class From>
+FW_INLINE To bits_as(From from) {
+  static_assert(sizeof(To) == sizeof(From));
+  To to;
+  memcpy(&to, &from, sizeof(To));
+  return to;
+}
+
+FW_INLINE bool is_finite(double x) { return fabs(x) < kInfinity; }
+
+struct Product {
+  uint64_t high, low;
+};
+
+FW_INLINE Product multiply_wide(uint64_t a, uint64_t b) {
+#ifdef __CUDA_ARCH__
+  return {__umul64hi(a, b), a * b};
+#else
+  const unsigned __int128 product = static_cast<unsigned __int128>(a) * b;
+  return {static_cast<uint64_t>(product >> 64), static_cast<uint64_t>(product)};
+#endif
+}
+
+}  // namespace flexiwalk

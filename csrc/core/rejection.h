@@ -1,0 +1,211 @@
+// eRJS: rejection sampling under an estimated bound (Park et al., EuroSys 2026, section 3.3).
+//
+// A trial throws a dart at an envelope that covers the weights, and keeps the edge if the dart lands
+// under its weight. Any cover gives the same distribution, so trials may stop at any count.
+//
+//   body    spans every edge, as the proposal weighs them, up to the bound for the common case;
+//   back    holds what edges back to the previous node have above the body;
+//   near    holds the same for the previous node's neighbours, and is drawn from *its* row.
+//
+// The last two are KnightKing's outlier folding (Yang et al., SOSP 2019). Areas are in units where
+// the body is one wide. A trial comes in pieces so that the CPU can interleave many walkers.
+#pragma once
+
+#include "core/job.h"
+
+namespace flexiwalk {
+
+// How the static weight enters a trial.
+enum class Proposal {
+  kUniform,  // not at all: the graph has none, or weight() includes it
+  kAlias,    // through an alias table
+  kThinned,  // a uniform edge survives with probability weight / row maximum, as in the paper
+};
+
+template <class Policy>
+FW_INLINE Proposal proposal_of(const Job<Policy>& job) {
+  if (!Policy::kFactorsWeight || !job.graph.weight.data) return Proposal::kUniform;
+  return job.candidates.alias.slots ? Proposal::kAlias : Proposal::kThinned;
+}
+
+enum Kind { kFar, kNear, kBack };
+
+// Bounds made safe to act on: a dart under `lo` is accepted, and one at or over `hi` rejected, unseen.
+struct Limits {
+  double lo[3], hi[3];
+  double mean;  // of the edges that are not kBack
+
+  FW_INLINE double top() const { return greater(hi[kFar], greater(hi[kNear], hi[kBack])); }
+  FW_INLINE bool has_outliers() const { return top() > hi[kFar]; }
+  FW_INLINE bool bounded() const { return top() < 0x1p900; }
+  FW_INLINE bool flat() const {
+    return lesser(lo[kFar], lesser(lo[kNear], lo[kBack])) == top() && top() > 0 && bounded();
+  }
+};
+
+template <class Policy>
+FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c) {
+  Scope s = job.scope(c);
+  const Bounds b = job.policy.bounds(s, c.walker);
+  Limits limits{{b.far.lo, b.near.lo, b.back.lo}, {b.far.hi, b.near.hi, b.back.hi}, (b.far.mean + b.near.mean) / 2};
+  const bool suspect = b.far.suspect | b.near.suspect | b.back.suspect |
+                       (lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0);
+  // Label bounds speak only of the window; without one, the other edges weigh 0.
+  const bool unwindowed = Policy::kWindow == Window::kLabel && !job.candidates.windowed();
+  if (FW_UNLIKELY(suspect || unwindowed)) {
+    // Every proposed edge is now evaluated, so that an invalid weight is reported.
+    const double top = suspect && !(limits.top() > 0) ? kInfinity : limits.top();
+    const double mean = limits.mean > 0 && limits.mean <= top ? limits.mean : top / 2;
+    limits = {{0, 0, 0}, {top, top, top}, unwindowed ? mean / job.candidates.num_labels : mean};
+  }
+  return limits;
+}
+
+// The right-hand ends of the three regions, laid side by side.
+struct Envelope {
+  double body, back, near;
+};
+
+// The width, in the body, of an edge of weight 1 (kUniform) or of the row's maximum weight.
+template <Proposal kProposal>
+FW_INLINE double edge_width(const Graph& graph, int32_t node, Row row) {
+  return 1 / (kProposal == Proposal::kAlias ? greater(graph.summary[node].relative_sum, 1.0) : row.size);
+}
+
+template <Proposal kProposal, bool kFolds, class Policy>
+FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c, Row row,
+                               const Limits& limits) {
+  if (!kFolds || !limits.has_outliers()) return {limits.top(), limits.top(), limits.top()};
+  const Graph& graph = job.graph;
+  // All the edges to one node, together, are at most this wide.
+  double pair = edge_width<kProposal>(graph, c.walker.node, row);
+  if (graph.summary) {
+    const RowSummary& summary = graph.summary[c.walker.node];
+    pair *= kProposal == Proposal::kUniform ? summary.parallel : summary.relative_pair;
+  }
+  const double near_width = Policy::kAsksAdjacency ? pair * graph.row(c.walker.prev).size : 1;
+  const double body = near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
+  const double back = body + greater(limits.hi[kBack] - body, 0.0) * pair;
+  return {body, back, back + greater(limits.hi[kNear] - body, 0.0) * near_width};
+}
+
+template <class Policy>
+constexpr bool kCanFold = (Policy::kAsksAdjacency || Policy::kAsksReturn) && Policy::kWindow == Window::kNone;
+
+struct Dart {
+  double height;
+  int64_t slot;
+  uint32_t coin;
+  int32_t dst;
+};
+
+FW_INLINE void aim(Dart& dart, Random& random, Row row) {
+  const Product draw = random.below(row.size);
+  dart.slot = row.begin + draw.high;
+  dart.coin = draw.low >> 32;
+}
+
+// The node that a dart in the body proposes, or kNoNode.
+template <Proposal kProposal, class Policy>
+FW_INLINE int32_t proposed_node(const Job<Policy>& job, int32_t node, const Dart& dart) {
+  if constexpr (kProposal == Proposal::kAlias) return job.candidates.alias.node(dart.slot, dart.coin);
+  const int32_t dst = job.graph.confine(job.candidates.col[dart.slot]);
+  if constexpr (kProposal == Proposal::kThinned) {
+    const double weight = job.graph.weight_at(job.candidates.position(dart.slot));
+    return dst | -static_cast<int32_t>(!(dart.coin * 0x1p-32 < weight / job.graph.summary[node].max));
+  }
+  return dst;
+}
+
+template <Proposal kProposal, class Policy>
+FW_INLINE int64_t proposed_edge(const Job<Policy>& job, const Dart& dart) {
+  return kProposal == Proposal::kAlias ? job.candidates.alias.edge(dart.slot, dart.coin) : dart.slot;
+}
+
+// The node that a dart in the near region proposes, or kNoNode. Each neighbour counts once.
+FW_INLINE int32_t proposed_neighbour(const Graph& graph, int32_t prev, const Dart& dart) {
+  const int32_t dst = graph.confine(graph.col[dart.slot]);
+  const bool repeated = graph.summary && dart.slot > graph.rowptr[prev] && graph.col[dart.slot - 1] == dst;
+  return repeated || dst == prev ? kNoNode : dst;
+}
+
+// Neither flag set: the bounds do not decide.
+struct Verdict {
+  bool accept, reject;
+
+  FW_INLINE bool open() const { return !(accept | reject); }
+};
+
+FW_INLINE Verdict judge(const Limits& limits, Kind kind, double height) {
+  return {height < limits.lo[kind], height >= limits.hi[kind]};
+}
+
+// Before the adjacency test, which most darts never need.
+FW_INLINE Verdict judge_unplaced(const Limits& limits, double height) {
+  return {height < lesser(limits.lo[kFar], limits.lo[kNear]), height >= greater(limits.hi[kFar], limits.hi[kNear])};
+}
+
+// The last resort for a dart in the body. A fault is left in the scope.
+template <Proposal kProposal, class Policy>
+FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c,
+                            const Dart& dart, bool near) {
+  const int64_t position = job.candidates.position(proposed_edge<kProposal>(job, dart));
+  return dart.height < job.evaluate(s, c.walker, dart.dst, position, near);
+}
+
+// Decides a dart outside the body, given the first edge to its node (or -1). Returns an edge or -1.
+// A miss in the back region reveals that region's true area, which later trials then use.
+template <Proposal kProposal, class Policy>
+FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c, Row row,
+                                 const Limits& limits, Envelope& envelope, const Dart& dart, int64_t edge) {
+  const Graph& graph = job.graph;
+  const bool back = dart.height < envelope.back;
+  const double lo = back ? limits.lo[kBack] : limits.lo[kNear], hi = back ? limits.hi[kBack] : limits.hi[kNear];
+  const double target = back ? dart.height - envelope.body : (dart.height - envelope.back) / graph.row(c.walker.prev).size;
+  double area = 0;
+  for (; edge >= 0 && graph.holds_at(row, edge, dart.dst); ++edge) {
+    double weight = hi;
+    if (lo != hi) {
+      const bool near = Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
+      weight = job.evaluate(s, c.walker, dart.dst, edge, near);
+    }
+    double width = edge_width<kProposal>(graph, c.walker.node, row);
+    if (kProposal != Proposal::kUniform) width *= graph.weight_at(edge) / graph.summary[c.walker.node].max;
+    area += greater(weight - envelope.body, 0.0) * width;
+    if (target < area) return edge;
+  }
+  if (back && area >= 0) {
+    const double near_area = envelope.near - envelope.back;
+    envelope.back = envelope.body + area;
+    envelope.near = envelope.back + near_area;
+  }
+  return -1;
+}
+
+// One whole trial. Returns the accepted candidate, whose node is in `dst`, or -1.
+template <Proposal kProposal, class Policy>
+FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::Cursor& c, Row row,
+                        const Limits& limits, Envelope& envelope, int32_t& dst) {
+  const Graph& graph = job.graph;
+  const int32_t prev = c.walker.prev;
+  Dart dart{c.random.uniform() * envelope.near, 0, 0, prev};
+  if (kCanFold<Policy> && dart.height >= envelope.body) {
+    if (dart.height >= envelope.back) {
+      aim(dart, c.random, graph.row(prev));
+      dart.dst = proposed_neighbour(graph, prev, dart);
+    }
+    if ((dst = dart.dst) == kNoNode) return -1;
+    return settle_outlier<kProposal>(job, s, c, row, limits, envelope, dart, graph.find(row, dst));
+  }
+  aim(dart, c.random, row);
+  if ((dst = dart.dst = proposed_node<kProposal>(job, c.walker.node, dart)) == kNoNode) return -1;
+  Verdict verdict = dst == prev ? judge(limits, kBack, dart.height) : judge_unplaced(limits, dart.height);
+  if (verdict.open()) {
+    const bool near = Policy::kAsksAdjacency && prev >= 0 && graph.find(graph.row(prev), dst) >= 0;
+    if (dst != prev) verdict = near ? judge(limits, kNear, dart.height) : judge(limits, kFar, dart.height);
+    if (verdict.open()) verdict.accept = under_weight<kProposal>(job, s, c, dart, near);
+  }
+  return verdict.accept ? proposed_edge<kProposal>(job, dart) : -1;
+}
+
+}  // namespace flexiwalk

@@ -1,0 +1,354 @@
+// The general loop: the pieces of an eRJS trial, run in phases over many walkers.
+//
+// Memory latency is the cost of a step. Each phase prefetches what a walker needs next and puts it
+// on another phase's list, without a branch wherever the outcome is a coin toss. A walker's draws
+// depend on its own history alone, so the order of the lists never changes a walk.
+//
+//   fresh -> (retrying) -> landed -> probing -> searching -> weighing -> accepted -> fresh
+#pragma once
+
+#include <type_traits>
+
+#include "cpu/worker.h"
+
+namespace flexiwalk::cpu {
+
+// The limits of first steps and of later ones, for a policy whose bounds hold per kernel.
+struct KernelLimits {
+  Limits by_age[2];
+};
+
+template <class Policy, Proposal kProposal, bool kFolds>
+class TrialLoop : Worker<Policy> {
+  using Base = Worker<Policy>;
+  using Base::counts;
+  using Base::job;
+  static constexpr int kSlots = 128;
+  // A search this short spans few cache lines, and is finished in one visit.
+  static constexpr int64_t kShortSearch = 32;
+
+  struct Slot {
+    typename Base::Cursor cursor;
+    Row row;  // its `begin` holds the walker's group until the step is planned
+    Dart dart;
+    Envelope envelope;
+    Row haystack;  // where dart.dst is being looked for
+    FilterProbe probe;
+    int32_t failures;
+    bool near;
+    std::conditional_t<Policy::kBoundsPerKernel, const Limits*, Limits> limits;
+  };
+
+  // A phase copies the lists that it appends to into locals, which keeps their ends in registers.
+  struct List {
+    Slot **first, **last;
+
+    FW_INLINE void add(Slot* slot, bool wanted = true) {
+      *last = slot;
+      last += wanted;
+    }
+    FW_INLINE Slot** begin() const { return first; }
+    FW_INLINE Slot** end() const { return last; }
+    FW_INLINE List drain() { return {first, std::exchange(last, first)}; }
+  };
+
+ public:
+  TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits)
+      : Base(job, threads), kernel_limits_(limits) {
+    auto* storage = storage_;
+    for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_, &weighing_,
+                       &accepted_, &scanning_})
+      list->first = list->last = *storage++;
+  }
+
+  void run() {
+    alive_ = lesser<int64_t>(kSlots, this->fair_share);
+    for (int i = alive_ - 1; i >= 0; --i) {
+      slots_[i].cursor.position = job.request.length;
+      after_step(slots_ + i, fresh_);
+    }
+    while (alive_ > 0) {
+      retry();
+      plan();
+      search();
+      land();
+      if constexpr (kFolds) borrow();
+      scan();
+      accept();
+      if constexpr (Policy::kAsksAdjacency) probe();
+      weigh();
+      accept();
+    }
+  }
+
+ private:
+  static FW_INLINE const Limits& limits(const Slot* slot) {
+    if constexpr (Policy::kBoundsPerKernel) {
+      return *slot->limits;
+    } else {
+      return slot->limits;
+    }
+  }
+
+  FW_INLINE void after_step(Slot* slot, List& fresh) {
+    if (FW_UNLIKELY(job.done(slot->cursor)) && !this->refill(slot->cursor)) {
+      --alive_;
+      return;
+    }
+    slot->row.begin = this->prefetch_row(slot->cursor);
+    if (kProposal == Proposal::kThinned || (kFolds && job.graph.summary))
+      prefetch(job.graph.summary + slot->cursor.walker.node);
+    fresh.add(slot);
+  }
+
+  // Reads the row, builds the envelope, asks the cost model, and throws the first dart.
+  void plan() {
+    const bool interruptible = job.interruptible();
+    const List slots = fresh_.drain();
+    List landed = landed_;
+    for (Slot* slot : slots) {
+      auto& c = slot->cursor;
+      if (interruptible && job.interrupt(c)) {
+        after_step(slot, fresh_);
+        continue;
+      }
+      bool faulty;
+      const Row row = slot->row = job.row(c, slot->row.begin, faulty);
+      if constexpr (Policy::kBoundsPerKernel) {
+        slot->limits = kernel_limits_.by_age + (c.walker.prev >= 0);
+      } else {
+        slot->limits = limits_of(job, c);
+      }
+      const Envelope envelope = slot->envelope = envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
+      slot->failures = 0;
+      if (FW_UNLIKELY(row.size == 0 || faulty || !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope))) {
+        counts[kUnboundedSteps] += row.size > 0 && !(limits(slot).top() < kInfinity);
+        if (limits(slot).top() == 0 && !faulty) slot->row.size = 0;
+        queue_scan(slot);
+      } else {
+        throw_dart(slot, landed);
+      }
+    }
+    counts[kTrials] += landed.last - landed_.last;
+    landed_ = landed;
+  }
+
+  void retry() {
+    List landed = landed_;
+    for (Slot* slot : retrying_.drain()) {
+      if (FW_UNLIKELY(!may_retry(job.request, ++slot->failures, slot->row.size))) {
+        queue_scan(slot);
+      } else {
+        throw_dart(slot, landed);
+      }
+    }
+    counts[kTrials] += landed.last - landed_.last;
+    landed_ = landed;
+  }
+
+  FW_INLINE void throw_dart(Slot* slot, List& landed) {
+    auto& c = slot->cursor;
+    Dart& dart = slot->dart;
+    dart.height = c.random.uniform() * slot->envelope.near;
+    if (kFolds && FW_UNLIKELY(dart.height >= slot->envelope.body)) {
+      ++counts[kTrials];
+      if (dart.height < slot->envelope.back) {
+        dart.dst = c.walker.prev;
+        slot->haystack = slot->row;
+        return queue_search(slot);
+      }
+      aim(dart, c.random, job.graph.row(c.walker.prev));
+      prefetch(job.graph.col + dart.slot);
+      return borrowing_.add(slot);
+    }
+    aim(dart, c.random, slot->row);
+    this->template prefetch_slot<kProposal>(dart.slot);
+    landed.add(slot);
+  }
+
+  // Reads the proposed node. The bounds decide most darts here.
+  void land() {
+    List accepted = accepted_, retrying = retrying_;
+    List open = Policy::kAsksAdjacency ? probing_ : weighing_;
+    for (Slot* slot : landed_.drain()) {
+      const auto& walker = slot->cursor.walker;
+      Dart& dart = slot->dart;
+      dart.dst = proposed_node<kProposal>(job, walker.node, dart);
+      Verdict verdict = judge_unplaced(limits(slot), dart.height);
+      if (Policy::kAsksReturn || Policy::kAsksAdjacency) {
+        if (FW_UNLIKELY(dart.dst == walker.prev)) verdict = judge(limits(slot), kBack, dart.height);
+      }
+      if (kProposal != Proposal::kUniform) {
+        verdict.accept &= dart.dst != kNoNode;
+        verdict.reject |= dart.dst == kNoNode;
+      }
+      accepted.add(slot, verdict.accept);
+      retrying.add(slot, verdict.reject);
+      open.add(slot, verdict.open());
+    }
+    accepted_ = accepted;
+    retrying_ = retrying;
+    if constexpr (Policy::kAsksAdjacency) {
+      for (Slot* slot : List{probing_.last, open.last}) {
+        const int32_t prev = slot->cursor.walker.prev;
+        prepare_probe(slot, prev < 0 ? Row{0, 0} : job.graph.row(prev));
+      }
+      probing_ = open;
+    } else {
+      weighing_ = open;
+    }
+  }
+
+  // Reads the node that a dart in the near region took from the previous node's row.
+  void borrow() {
+    for (Slot* slot : borrowing_.drain()) {
+      slot->dart.dst = proposed_neighbour(job.graph, slot->cursor.walker.prev, slot->dart);
+      if (slot->dart.dst == kNoNode) {
+        retrying_.add(slot);
+      } else {
+        prepare_probe(slot, slot->row);
+        probing_.add(slot);
+      }
+    }
+  }
+
+  FW_INLINE void prepare_probe(Slot* slot, Row haystack) {
+    slot->haystack = haystack;
+    if (!job.graph.filter) return;
+    slot->probe = filter_probe(haystack, slot->dart.dst);
+    prefetch(job.graph.filter + slot->probe.word);
+  }
+
+  // A node that the filter denies is far. For a dart above the body, that is a rejection too.
+  void probe() {
+    const uint64_t* filter = job.graph.filter;
+    List accepted = accepted_, retrying = retrying_, weighing = weighing_, searching = searching_;
+    for (Slot* slot : probing_.drain()) {
+      const bool absent = filter && !slot->probe.may_hold(filter);
+      const Verdict verdict = judge(limits(slot), far_or_back(slot), slot->dart.height);
+      slot->near = false;
+      accepted.add(slot, absent & verdict.accept);
+      retrying.add(slot, absent & verdict.reject);
+      weighing.add(slot, absent & verdict.open());
+      searching.add(slot, !absent);
+    }
+    for (Slot* slot : List{searching_.last, searching.last}) prefetch_haystack(slot->haystack);
+    accepted_ = accepted;
+    retrying_ = retrying;
+    weighing_ = weighing;
+    searching_ = searching;
+  }
+
+  static FW_INLINE Kind far_or_back(const Slot* slot) {
+    return slot->dart.dst == slot->cursor.walker.prev ? kBack : kFar;
+  }
+
+  FW_INLINE void queue_search(Slot* slot) {
+    prefetch_haystack(slot->haystack);
+    searching_.add(slot);
+  }
+
+  FW_INLINE void prefetch_haystack(Row haystack) const {
+    const int32_t* col = job.graph.col + haystack.begin;
+    const int64_t quarter = haystack.size >> 2;
+    const bool whole = haystack.size <= kShortSearch;
+    prefetch(col + (whole ? 0 : quarter));
+    prefetch(col + 2 * quarter);
+    prefetch(col + (whole ? haystack.size : 3 * quarter));
+  }
+
+  // Narrows each search to a quarter. The first edge to the node stays within [begin, end].
+  void search() {
+    const int32_t* col = job.graph.col;
+    const List slots = searching_.drain();
+    for (Slot* slot : slots) {
+      Row& haystack = slot->haystack;
+      const int32_t dst = slot->dart.dst;
+      if (haystack.size <= kShortSearch) {
+        finish_search(slot, lower_bound(col, haystack, dst));
+        continue;
+      }
+      const int64_t quarter = haystack.size >> 2;
+      const int32_t* first = col + haystack.begin;
+      const int64_t passed = (first[quarter] < dst) + (first[2 * quarter] < dst) + (first[3 * quarter] < dst);
+      haystack = {haystack.begin + passed * quarter, passed == 3 ? haystack.size - 3 * quarter : quarter + 1};
+      queue_search(slot);
+    }
+  }
+
+  FW_INLINE void finish_search(Slot* slot, int64_t edge) {
+    Dart& dart = slot->dart;
+    const bool found = job.graph.holds_at(slot->haystack, edge, dart.dst);
+    if (kFolds && dart.height >= slot->envelope.body) {
+      auto& c = slot->cursor;
+      Scope s = job.scope(c);
+      edge = settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart, found ? edge : -1);
+      if (FW_UNLIKELY(s.fault)) {
+        job.fail(c, s.fault);
+      } else if (edge >= 0) {
+        ++counts[kRejectionSteps];
+        job.move(c, dart.dst, edge);
+      } else {
+        return retrying_.add(slot);
+      }
+      return after_step(slot, fresh_);
+    }
+    slot->near = found;
+    const Kind kind = far_or_back(slot);
+    const Verdict verdict = judge(limits(slot), found && kind == kFar ? kNear : kind, dart.height);
+    accepted_.add(slot, verdict.accept);
+    retrying_.add(slot, verdict.reject);
+    weighing_.add(slot, verdict.open());
+  }
+
+  // Runs the walk's own code for the darts that the bounds left open.
+  void weigh() {
+    List accepted = accepted_, retrying = retrying_;
+    for (Slot* slot : weighing_.drain()) {
+      auto& c = slot->cursor;
+      Scope s = job.scope(c);
+      const bool under = under_weight<kProposal>(job, s, c, slot->dart, Policy::kAsksAdjacency && slot->near);
+      if (FW_UNLIKELY(s.fault)) {
+        job.fail(c, s.fault);
+        after_step(slot, fresh_);
+        continue;
+      }
+      accepted.add(slot, under);
+      retrying.add(slot, !under);
+    }
+    accepted_ = accepted;
+    retrying_ = retrying;
+  }
+
+  void accept() {
+    const List slots = accepted_.drain();
+    counts[kRejectionSteps] += slots.last - slots.first;
+    List fresh = fresh_;
+    for (Slot* slot : slots) {
+      job.move(slot->cursor, slot->dart.dst, proposed_edge<kProposal>(job, slot->dart));
+      after_step(slot, fresh);
+    }
+    fresh_ = fresh;
+  }
+
+  FW_INLINE void queue_scan(Slot* slot) {
+    prefetch(job.candidates.col + slot->row.begin);
+    if (job.graph.weight.data) prefetch(job.graph.weight.address(slot->row.begin));
+    scanning_.add(slot);
+  }
+
+  void scan() {
+    for (Slot* slot : scanning_.drain()) {
+      Base::scan(slot->cursor, slot->row);
+      after_step(slot, fresh_);
+    }
+  }
+
+  const KernelLimits kernel_limits_;
+  int alive_ = 0;
+  List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_, scanning_;
+  Slot* storage_[9][kSlots + 1];  // an unwanted slot is written one past a list's end
+  Slot slots_[kSlots];
+};
+
+}  // namespace flexiwalk::cpu

@@ -1,0 +1,108 @@
+// What one thread of the CPU engine needs whichever loop it runs: its share of the walks, its
+// counters, and the serial reservoir scan.
+#pragma once
+
+#include "core/cost_model.h"
+#include "core/reservoir.h"
+
+namespace flexiwalk::cpu {
+
+FW_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+
+template <class Policy>
+class Worker {
+ public:
+  using Cursor = typename Job<Policy>::Cursor;
+
+  Worker(const Job<Policy>& job, int64_t threads)
+      : job(job),
+        fair_share((job.request.num_walks + threads - 1) / threads),
+        claim_size_(lesser<int64_t>(64, fair_share / 4 + 1)) {}
+
+  ~Worker() {
+    for (int cell = kRejectionSteps; cell < kNextWalk; ++cell)
+      if (counts[cell]) __atomic_fetch_add(job.request.report + cell, counts[cell], __ATOMIC_RELAXED);
+  }
+
+  // Puts the next walk with a step to take into the cursor. False when none is left.
+  FW_COLD bool refill(Cursor& c) {
+    do {
+      if (next_ == claimed_end_ && !claim()) return false;
+      job.begin(c, next_++);
+    } while (job.done(c));
+    return true;
+  }
+
+  // Starts loading the row bounds of the walker's next step, and returns its group.
+  FW_INLINE int64_t prefetch_row(const Cursor& c) const {
+    const int64_t group = job.group(c);
+    const int64_t* bounds = job.candidates.rowptr + greater<int64_t>(group, 0);
+    prefetch(bounds);
+    prefetch(bounds + 1);
+    return group;
+  }
+
+  template <Proposal kProposal>
+  FW_INLINE void prefetch_slot(int64_t slot) const {
+    const Candidates& candidates = job.candidates;
+    if constexpr (kProposal == Proposal::kAlias) {
+      prefetch(candidates.alias.slot_address(slot));
+      prefetch(candidates.alias.own_address(slot));
+      if (FW_UNLIKELY(candidates.alias.other_offset)) prefetch(candidates.alias.other_offset + slot);
+    } else {
+      prefetch(candidates.col + slot);
+      if constexpr (kProposal == Proposal::kThinned) prefetch(job.graph.weight.address(slot));
+    }
+  }
+
+  // Finishes a step with eRVS.
+  FW_COLD void scan(Cursor& c, Row row) {
+    if (row.size == 0) return job.dead_end(c);
+    ++counts[kReservoirSteps];
+    counts[kScannedEdges] += row.size;
+    const Graph& graph = job.graph;
+    const auto walker = c.walker;
+    const Row previous = walker.prev < 0 ? Row{0, 0} : graph.row(walker.prev);
+    // Two sorted rows of like size are cheaper to merge than to search.
+    const bool merges = !job.candidates.windowed() && previous.size < 4 * row.size;
+    Scope s = job.scope(c);
+    Random random = c.random;
+    Reservoir reservoir;
+    Scale scale;
+    do {
+      reservoir = {};
+      int64_t merged = previous.begin;
+      const auto is_near = [&](int32_t dst) {
+        if (!merges) return graph.find(previous, dst) >= 0;
+        while (merged < previous.end() && graph.col[merged] < dst) ++merged;
+        return graph.holds_at(previous, merged, dst);
+      };
+      for (int64_t i = row.begin; i < row.end() && !s.fault; ++i)
+        reservoir.offer(i, scan_weight(job, s, walker, i, scale, is_near), random);
+    } while (scale.needs_another_pass());
+    c.random = random;
+    if (s.fault) return job.fail(c, s.fault);
+    if (reservoir.winner < 0) return job.dead_end(c);
+    job.move(c, graph.confine(job.candidates.col[reservoir.winner]), reservoir.winner);
+  }
+
+  const Job<Policy> job;  // a copy, which stores to the output cannot alias
+  const int64_t fair_share;
+  int64_t counts[kCells] = {};
+
+ private:
+  bool claim() {
+    int64_t* report = job.request.report;
+    if (__atomic_load_n(report + kFault, __ATOMIC_RELAXED)) return false;
+    const int64_t first = __atomic_fetch_add(report + kNextWalk, claim_size_, __ATOMIC_RELAXED);
+    if (first >= job.request.num_walks) return false;
+    next_ = first;
+    claimed_end_ = lesser(first + claim_size_, job.request.num_walks);
+    return true;
+  }
+
+  const int64_t claim_size_;
+  int64_t next_ = 0, claimed_end_ = 0;
+};
+
+}  // namespace flexiwalk::cpu
