@@ -1,0 +1,119 @@
+"""Checks of arguments. Every error names the argument and the offending value."""
+
+import numbers
+import operator
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+_WIDE_UNSIGNED = (torch.uint16, torch.uint32, torch.uint64)
+
+
+def real(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
+    if not isinstance(value, int | float | numbers.Real) and getattr(value, "ndim", None) != 0:
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    number = real(name, value)
+    if not 0 <= number <= 1:
+        raise ValueError(f"{name} must be in [0, 1], got {value}")
+    return number
+
+
+def integer(name: str, value: Any, least: int = 0, end: int = 2**63) -> int:
+    try:
+        number = value if type(value) is int else operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, got {value!r}") from None
+    if not least <= number < end:
+        limit = f"at least {least}" if number < least else f"less than {end}"
+        raise ValueError(f"{name} must be {limit}, got {number}")
+    return number
+
+
+def whole(name: str, value: Any) -> int:
+    """An integer, or a float that equals one."""
+    if isinstance(value, float):
+        if not value.is_integer():
+            raise ValueError(f"{name} must be an integer, got {value}")
+        value = int(value)
+    return integer(name, value, -(2**63))
+
+
+def seed(value: Any) -> int:
+    """As a signed 64-bit number. None draws one from torch's generator."""
+    if value is None:
+        return int(torch.empty((), dtype=torch.int64, device="cpu").random_())
+    number = integer("seed", value, -(2**63), 2**64)
+    return number - 2**64 if number >= 2**63 else number
+
+
+def tensor(name: str, value: Any) -> Tensor:
+    """From a tensor, an array or a list; the first two are not copied where torch can help it."""
+    if isinstance(value, Tensor):
+        # Subclasses, such as PyG's Index, would follow into everything derived from this.
+        plain = value if type(value) is Tensor else torch.as_tensor(value).as_subclass(Tensor)
+        return plain.detach() if plain.requires_grad else plain
+    if torch.compiler.is_compiling():
+        return torch.as_tensor(value)
+    try:
+        array = np.asarray(value)
+        if array.size == 0 and not isinstance(value, np.ndarray):
+            array = array.astype(np.int64)
+        if not array.dtype.isnative or any(stride < 0 for stride in array.strides):
+            array = array.astype(array.dtype.newbyteorder("="), order="C")
+        if array.flags.writeable:
+            return torch.from_numpy(array)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about writing, which we never do
+            return torch.from_numpy(array)
+    except (TypeError, ValueError) as error:
+        shown = np.array2string(np.asarray(value, dtype=object), threshold=8)
+        raise TypeError(f"{name} must hold numbers of at most 64 bits, got {shown}") from error
+
+
+def vector(name: str, value: Any) -> Tensor:
+    result = tensor(name, value)
+    if result.dim() != 1 or result.layout != torch.strided:
+        raise ValueError(f"{name} must be dense, with one dimension; got shape {list(result.shape)}")
+    return result
+
+
+def integers(name: str, value: Any) -> Tensor:
+    """A vector of a dtype that torch can compare and reduce."""
+    result = vector(name, value)
+    dtype = result.dtype
+    if dtype.is_floating_point or dtype.is_complex or dtype == torch.bool:
+        if result.numel() > 0:
+            raise TypeError(f"{name} must hold integers, got {dtype}")
+        return result.long()
+    if dtype in _WIDE_UNSIGNED:
+        signed = result.long()
+        if dtype == torch.uint64 and (signed < 0).any():
+            at = first(signed < 0)
+            raise ValueError(f"{name}[{at}] is {result[at].item()}, which is 2**63 or more")
+        return signed
+    return result
+
+
+def first(mask: Tensor) -> int:
+    return int(mask.view(torch.uint8).argmax())
+
+
+def node_error(name: str, at: int, node: int, num_nodes: int) -> IndexError:
+    return IndexError(f"{name}[{at}] is {node}, but the graph's nodes are in [0, {num_nodes})")
+
+
+def nodes(name: str, ids: Tensor, num_nodes: int) -> None:
+    if ids.numel() > 0:
+        low, high = map(int, torch.aminmax(ids))
+        if low < 0 or high >= num_nodes:
+            at = first(ids < 0 if low < 0 else ids.long() >= num_nodes)
+            raise node_error(name, at, int(ids[at]), num_nodes)

@@ -1,0 +1,124 @@
+"""Finds a walk's kernel: among those built in, then in the cache, then by building it.
+
+A build happens in a folder of its own, and lands in the cache by one rename. So a killed build
+leaves nothing that a later one could mistake for a result.
+"""
+
+import fcntl
+import functools
+import hashlib
+import os
+import platform
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from .._version import __version__
+from . import toolchain
+from .errors import CompileError
+from .program import Program, translation_unit
+from .toolchain import Engine
+
+_kernels: dict[tuple[str, str], Any] = {}
+
+
+def kernel(program: Program, engine: Engine) -> Any:
+    key = (engine.name, program.name)
+    if key not in _kernels:
+        name = "_".join(key)
+        if not hasattr(torch.ops.flexiwalk_native, name):
+            source = translation_unit([program], engine.name, engine.header)
+            load(source, engine, name, f"the walk {program.title}")
+        _kernels[key] = getattr(torch.ops.flexiwalk_native, name).default
+    return _kernels[key]
+
+
+def cache_folder() -> Path:
+    base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(os.environ.get("FLEXIWALK_CACHE") or base / "torch_flexiwalk")
+    advice = "Set FLEXIWALK_CACHE to a folder that only you can write to"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise CompileError(f"cannot create the walk cache {folder}: {error}. {advice}") from None
+    status = folder.stat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o022:
+        raise CompileError(f"others can write to the walk cache {folder}, whose code is run. {advice}")
+    return folder
+
+
+@functools.cache
+def _environment(engine: Engine) -> str:
+    """All that shapes a binary, beyond its source and its compilers."""
+    parts: list[object] = [__version__, torch.__version__, platform.machine(), engine.flags]
+    parts += [toolchain.CXX_FLAGS, toolchain.NVCC_FLAGS]
+    for folder in engine.include_dirs:
+        parts += [path.read_bytes() for path in sorted(folder.rglob("*.*h"))]
+    return repr(parts)
+
+
+def _compilers(engine: Engine, subject: str) -> list[object]:
+    if (cxx := toolchain.cxx()) is None:
+        raise CompileError(
+            f"{subject} needs a C++ compiler, and `{os.environ.get('CXX') or 'c++'}` was not "
+            "found. Install g++ or clang++, or set CXX. The preset walks need none"
+        )
+    tools, targets = [Path(cxx)], None
+    if engine.suffix == ".cu":
+        if (home := toolchain.cuda_home()) is None:
+            raise CompileError(f"{subject} needs nvcc. Install the CUDA toolkit, or set CUDA_HOME")
+        tools.append(home / "bin" / "nvcc")
+        gpus = map(torch.cuda.get_device_capability, range(torch.cuda.device_count()))
+        targets = os.environ.get("TORCH_CUDA_ARCH_LIST") or sorted(set(gpus))
+    return [targets, *((t.resolve(), t.stat().st_size, t.stat().st_mtime) for t in tools)]
+
+
+def load(source: str, engine: Engine, operator: str, subject: str) -> None:
+    """Makes flexiwalk_native::<operator>, which `source` registers, available."""
+    identity = source + _environment(engine) + repr(_compilers(engine, subject))
+    stem = f"{engine.name}_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
+    folder = cache_folder()
+    library = folder / f"{stem}.so"
+    # The system drops this lock if its holder dies. A POSIX lock would not exclude threads.
+    with open(folder / f"{stem}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            if hasattr(torch.ops.flexiwalk_native, operator):
+                return
+            if library.exists():
+                torch.ops.load_library(str(library))
+            else:
+                _build(source, engine, library, subject)
+        finally:
+            fcntl.flock(lock, fcntl.LOCK_UN)  # a child forked meanwhile shares the lock
+
+
+def _build(source: str, engine: Engine, library: Path, subject: str) -> None:
+    from torch.utils import cpp_extension
+
+    toolchain.expose_ninja()
+    if engine.suffix == ".cu":
+        cpp_extension.CUDA_HOME = str(toolchain.cuda_home())
+    for abandoned in library.parent.glob(f"{library.stem}.build*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=f"{library.stem}.build", dir=library.parent) as work:
+        path = Path(work) / f"walk{engine.suffix}"
+        path.write_text(source)
+        try:
+            built = cpp_extension.load(
+                library.stem,
+                [str(path)],
+                extra_cflags=[*toolchain.CXX_FLAGS, *engine.flags],
+                extra_cuda_cflags=[*toolchain.NVCC_FLAGS, *engine.flags],
+                extra_include_paths=[str(folder) for folder in engine.include_dirs],
+                build_directory=work,
+                is_python_module=False,
+            )
+        except (RuntimeError, OSError) as error:
+            raise CompileError(f"{subject} failed to build:\n{error}") from None
+        with open(built, "rb") as file:
+            os.fsync(file.fileno())
+        os.replace(built, library)

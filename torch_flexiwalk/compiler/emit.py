@@ -1,0 +1,126 @@
+"""Writes the policy struct that csrc/core/policy.h describes.
+
+The text holds no path, line number or string of the user's, so equal walks share one build.
+"""
+
+from .analysis import Analysis
+from .emit_bounds import emit_bounds
+from .errors import Line, Site
+from .ir import Expr, Function, Module, Statement, Type
+from .spelling import CPP_TYPES, braced, identifier, literal, spell
+
+
+class Emitter:
+    def __init__(self, module: Module, analysis: Analysis) -> None:
+        self.module = module
+        self.analysis = analysis
+        self.sites = [Site(None)]
+        scalars = {name: f.type for name, f in module.fields.items() if f.dims == 0}
+        # The order in which the fields' values are passed.
+        self.reals = [name for name, kind in scalars.items() if kind == Type.FLOAT]
+        self.integers = [name for name, kind in scalars.items() if kind != Type.FLOAT]
+        self.arrays = [name for name in module.fields if name not in scalars]
+
+    def _site(self, line: Line | None, subject: str = "") -> str:
+        self.sites.append(Site(line, subject))
+        return f"s.at({len(self.sites) - 1})"
+
+    def _helper_name(self, helper: Function) -> str:
+        return identifier(f"helper{self.module.helpers.index(helper)}", helper.name)
+
+    def _expression(self, node: Expr) -> str:
+        args = [self._expression(arg) for arg in node.args]
+        if node.op == "call":
+            passed = ["s", "walker", *["edge"] * node.value.sees_edge, *args]
+            return f"{self._helper_name(node.value)}({', '.join(passed)})"
+        subject = {"index": f"self.{node.value}", "degree": "graph.degree"}.get(node.op, "")
+        return spell(node, args, lambda: self._site(node.line, subject))
+
+    def _block(self, block: tuple[Statement, ...], function: Function) -> list[str]:
+        return [line for statement in block for line in self._statement(statement, function)]
+
+    def _statement(self, statement: Statement, function: Function) -> list[str]:
+        op, args = statement.op, [self._expression(arg) for arg in statement.args]
+        body = self._block(statement.body, function)
+        if op == "assign":
+            return [f"{identifier('var', statement.name)} = {args[0]};"]
+        if op == "store":
+            return [f"walker.{identifier('my', statement.name)} = {args[0]};"]
+        if op == "call":
+            return [f"(void){args[0]};"]
+        if op == "return" and function is self.module.get_weight:
+            return [f"return py::checked_weight({args[0]}, {self._site(statement.line)});"]
+        if op == "if":
+            lines = braced(f"if ({args[0]})", body)
+            if statement.orelse:
+                lines[-1:] = braced("} else", self._block(statement.orelse, function))
+            return lines
+        if op == "for":
+            name = f"range{statement.name}"
+            start = f"py::Range {name}({', '.join(args)}, {self._site(statement.line)})"
+            return braced(f"for ({start}; {name}.left && !s.fault; {name}.advance())", body)
+        if op == "while":
+            limit = f"if (rounds == py::kLoopLimit) {self._site(statement.line)}.raise(Fault::kLoop);"
+            return braced(f"for (int64_t rounds = 0; !s.fault && {args[0]}; ++rounds)", [limit, *body])
+        return [" ".join([op, *args]) + ";"]
+
+    def _method(self, name: str, function: Function) -> list[str]:
+        writes = function.stores or name in ("init", "update")
+        parameters = ["Scope& s", f"{'' if writes else 'const '}Walker<State>& walker"]
+        parameters += ["const Edge& edge"] * function.sees_edge
+        declared = {
+            variable: f"{CPP_TYPES[kind]} {identifier('var', variable)}"
+            for variable, kind in function.variables.items()
+        }
+        parameters += [declared.pop(parameter) for parameter in function.parameters]
+        body = [f"{declaration} = 0;" for declaration in declared.values()]
+        body += self._block(function.body, function)
+        if function.result is not None and function.body[-1].op != "return":
+            body.append("return 0;")  # reached only when a fault ends a loop
+        result = "void" if function.result is None else CPP_TYPES[function.result]
+        return ["", *braced(f"FW_INLINE {result} {name}({', '.join(parameters)}) const", body)]
+
+    def _traits(self) -> list[str]:
+        analysis = self.analysis
+        flags = {
+            "kFactorsWeight": analysis.factors_weight,
+            "kAsksAdjacency": analysis.asks_adjacency,
+            "kAsksReturn": analysis.asks_return,
+            "kBoundsPerKernel": analysis.per_kernel,
+            "kFlat": analysis.flat,
+        }
+        window = "kLabel" if analysis.wanted_label else "kRange" if analysis.key_field else "kNone"
+        lines = [f"static constexpr bool {name} = {literal(on)};" for name, on in flags.items()]
+        return [*lines, f"static constexpr Window kWindow = Window::{window};"]
+
+    def _members(self) -> list[str]:
+        members = []
+        for source, names in (("reals", self.reals), ("integers", self.integers), ("arrays", self.arrays)):
+            for i, name in enumerate(names):
+                field = self.module.fields[name]
+                cpp_type = "Field" if field.dims else CPP_TYPES[field.type]
+                members.append((cpp_type, identifier("self", name), f"{source}[{i}]"))
+        for i in range(len(self.analysis.statistics)):
+            members.append(("const double*", f"statistic{i}", f"statistic({len(self.arrays) + i})"))
+        state = [f"{CPP_TYPES[kind]} {identifier('my', n)};" for n, kind in self.module.state.items()]
+        return [
+            "",
+            *braced("struct State", state, "};"),
+            "",
+            *(f"{cpp_type} {name};" for cpp_type, name, _ in members),
+            "",
+            *braced(
+                "explicit Policy(const Arguments& arguments)",
+                [f"{name} = arguments.{source};" for _, name, source in members],
+            ),
+        ]
+
+    def policy(self) -> str:
+        module = self.module
+        lines = self._traits() + self._members()
+        for helper in module.helpers:
+            lines += self._method(self._helper_name(helper), helper)
+        lines += self._method("init", module.init or Function("init", False, {}))
+        lines += self._method("weight", module.get_weight)
+        lines += self._method("update", module.update or Function("update", True, {}))
+        return "\n".join(braced("struct Policy", lines + emit_bounds(self.analysis), "};")) + "\n"

@@ -1,0 +1,135 @@
+"""Writes the policy's per-step helpers: its bounds, and its window on the row."""
+
+from . import bounds
+from .analysis import Analysis
+from .ir import Expr, Type, reachable
+from .spelling import CPP_TYPES, braced, identifier, spell
+
+_PARAMETERS = "(Scope& s, const Walker<State>& walker) const"
+
+
+class _Steps:
+    """Straight-line code for some expressions, one line a node.
+
+    Both sides of every branch are computed, so each exact value has a fault flag of its own, and
+    only the flags on the path taken count.
+    """
+
+    def __init__(self, analysis: Analysis, roots: list[Expr]) -> None:
+        self.analysis = analysis
+        self.varies = bounds.varying(*roots)
+        self.lines: list[str] = []
+        self.names: dict[Expr, str] = {}
+        self.faults: dict[Expr, str] = {}
+        for node in reachable(*roots):
+            if node in self.varies:
+                self.names[node] = self._declare("Interval", self._enclosure(node))
+            else:
+                self._exact(node)
+
+    def _declare(self, cpp_type: str, value: str) -> str:
+        name = f"v{len(self.names)}"
+        self.lines.append(f"const {cpp_type} {name} = {value};")
+        return name
+
+    def _exact(self, node: Expr) -> None:
+        flag = f"fault{len(self.names)}"
+        args = [self.names[arg] for arg in node.args]
+        value = spell(node, args, lambda: f"{{{flag}, 0}}")
+        inherited = [self.faults.get(arg, "0") for arg in node.args]
+        if node.op == "select" and inherited[1:] != ["0", "0"]:
+            inherited[1:] = [f"({args[0]} ? {inherited[1]} : {inherited[2]})"]
+        inherited = [fault for fault in inherited if fault != "0"]
+        if inherited or f"{{{flag}, 0}}" in value:
+            self.lines.append(f"int32_t {flag} = {' | '.join(inherited) or 0};")
+            self.faults[node] = flag
+        self.names[node] = self._declare(CPP_TYPES[node.type], value) if node.args else value
+
+    def interval(self, node: Expr) -> str:
+        if node in self.varies:
+            return self.names[node]
+        return f"iv::point({', '.join(filter(None, (self.names[node], self.faults.get(node))))})"
+
+    def _enclosure(self, node: Expr) -> str:
+        op, args = node.op, [self.interval(arg) for arg in node.args]
+        if op == "unknown":
+            return "iv::between(0, 1)" if node.type == Type.BOOL else "iv::anything()"
+        if op in ("edge.dst", "edge.id"):
+            return f"iv::between(0, s.graph.num_{'nodes' if op == 'edge.dst' else 'edges'} - 1)"
+        if op in ("to_count", "to_float"):
+            return args[0]
+        if op == "within":
+            return f"iv::either({args[1]}, {args[2]})"
+        if op == "visits":
+            return f"Interval{{0, walker.step + 1.0, 0, {args[0]}.suspect}}"
+        if op == "has_edge" or op == "edge_weight" or bounds.statistic_of(node, self.varies):
+            value = self._look_up(node, args)
+        else:
+            value = f"iv::{'logical_not' if op == 'not' else op}({', '.join(args)})"
+        return f"iv::integral({value})" if node.type == Type.INT and op != "select" else value
+
+    def _look_up(self, node: Expr, args: list[str]) -> str:
+        statistic = bounds.statistic_of(node, self.varies)
+        if statistic:
+            row = "0" if statistic.over == "all" else "walker.node"
+            value = f"iv::statistic(statistic{self.analysis.statistics.index(statistic)}, {row})"
+        elif node.op == "edge_weight":
+            value = f"iv::point(s.pair_weight({self.names[node.args[0]]}, s.at(0)))"
+        else:
+            value = "iv::between(0, 1)"
+        if node.op == "edge_weight":
+            value = f"iv::either(iv::point(0.0), {value})"
+        if node.op != "index":
+            limits = [("-1", "s.graph.num_nodes")] * len(args)
+        elif statistic and statistic.over == "all":
+            sizes = [f"{identifier('self', node.value)}.{axis}" for axis in ("rows", "columns")]
+            limits = [(f"-{size}", size) for size in sizes]
+        else:
+            limits = []  # the statistic is NaN in a row that reaches past the field
+        for arg, (low, end) in zip(args, limits, strict=False):
+            value = f"iv::indexed({value}, {arg}, {low}, {end})"
+        return value
+
+    def pass_faults(self, nodes: list[Expr]) -> list[str]:
+        return [f"s.fault |= {self.faults[node]};" for node in nodes if node in self.faults]
+
+
+def _by_age(head: str, first: list[str], later: list[str]) -> list[str]:
+    body = later if first == later else [*braced("if (walker.prev < 0)", first), *later]
+    return ["", *braced(f"FW_INLINE {head}{_PARAMETERS}", body)]
+
+
+def _bounds(analysis: Analysis, names: tuple[str, str, str]) -> list[str]:
+    roots = [analysis.cases[name] for name in names]
+    steps = _Steps(analysis, roots)
+    return [*steps.lines, f"return {{{', '.join(map(steps.interval, roots))}}};"]
+
+
+def _wanted_label(analysis: Analysis, label: Expr) -> list[str]:
+    steps = _Steps(analysis, [label])
+    return [*steps.lines, *steps.pass_faults([label]), f"return {steps.names[label]};"]
+
+
+def _key_range(analysis: Analysis, age: int) -> list[str]:
+    limits = analysis.key_limits[age]
+    values = [limit.value for limit in limits]
+    steps = _Steps(analysis, values)
+    lines = [*steps.lines, *steps.pass_faults(values), "KeyRange range{-kInfinity, kInfinity};"]
+    for limit in limits:
+        value = f"double({steps.names[limit.value]})"
+        if limit.strict:
+            value = f"just_above({value})" if limit.is_lower else f"-just_above(-{value})"
+        end, pick = ("lo", "greater") if limit.is_lower else ("hi", "lesser")
+        lines.append(f"range.{end} = {pick}(range.{end}, {value});")
+    return [*lines, "return range;"]
+
+
+def emit_bounds(analysis: Analysis) -> list[str]:
+    first, later = ("first", "first", "first"), ("back", "near", "far")
+    lines = _by_age("Bounds bounds", _bounds(analysis, first), _bounds(analysis, later))
+    if analysis.wanted_label:
+        labels = [_wanted_label(analysis, label) for label in analysis.wanted_label]
+        lines += _by_age("int64_t wanted_label", *labels)
+    if analysis.key_field:
+        lines += _by_age("KeyRange key_range", _key_range(analysis, 0), _key_range(analysis, 1))
+    return lines

@@ -1,0 +1,46 @@
+"""What the compiler refuses, and what compiled code reports."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Line:
+    file: str
+    number: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.number}: {self.text}"
+
+
+class CompileError(Exception):
+    """A walk is outside the language, or could not be built."""
+
+
+# In the order of Fault in csrc/core/python_math.h, which starts at 1.
+FAULTS: tuple[tuple[type[Exception], str], ...] = (
+    (ValueError, "the weight is negative, NaN or infinite"),
+    (ZeroDivisionError, "division by zero"),
+    (IndexError, "index out of range"),
+    (OverflowError, "the result does not fit in 64 bits"),
+    (ValueError, "math domain error"),
+    (
+        ValueError,
+        "an integer above 2**53 would be rounded, because it shares a variable with floats "
+        "(give that variable integers only, as in `walker.now = -2**63`)",
+    ),
+    (RuntimeError, "a while loop ran 100,000,000 times"),
+)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place where compiled code can fault."""
+
+    line: Line | None
+    subject: str = ""
+
+    def error(self, kind: int, walk: str, context: str) -> Exception:
+        error_type, reason = FAULTS[kind - 1]
+        subject = f" in {self.subject}" if self.subject else ""
+        return error_type(f"{walk}: {reason}{subject}, {context}\n  {self.line}")

@@ -1,0 +1,115 @@
+"""The typed form of a walk, which the parser writes and the later stages read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from .errors import Line
+
+
+class Type(IntEnum):
+    """Ordered so that `max` gives the type that holds both."""
+
+    BOOL = 0
+    INT = 1
+    FLOAT = 2
+
+
+class FieldType(NamedTuple):
+    type: Type
+    dims: int  # 0 for a number
+
+
+@dataclass(frozen=True, eq=False)
+class Expr:
+    """`op` applied to `args`. `value` is a constant's value, or the name that the op refers to."""
+
+    op: str
+    type: Type
+    args: tuple[Expr, ...] = ()
+    value: Any = None
+    line: Line | None = None
+
+
+def const(value: float) -> Expr:
+    kind = Type.BOOL if isinstance(value, bool) else Type.INT if isinstance(value, int) else None
+    return Expr("const", Type.FLOAT if kind is None else kind, value=value)
+
+
+def reachable(*roots: Expr) -> list[Expr]:
+    """Every node under the roots, once, operands first."""
+    seen: dict[Expr, None] = {}
+
+    def visit(node: Expr) -> None:
+        if node not in seen:
+            for arg in node.args:
+                visit(arg)
+            seen[node] = None
+
+    for root in roots:
+        visit(root)
+    return list(seen)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One of these, by `op`:
+
+    assign, store   name = args[0], for a local and for walker state
+    if              args[0], body, orelse
+    for             name in range(*args), body
+    while           args[0], body
+    return          args[0], if any
+    call            args[0], for its effect
+    break, continue
+    """
+
+    op: str
+    line: Line
+    args: tuple[Expr, ...] = ()
+    name: str = ""
+    body: tuple[Statement, ...] = ()
+    orelse: tuple[Statement, ...] = ()
+
+
+def flatten(block: tuple[Statement, ...]) -> Iterator[Statement]:
+    for statement in block:
+        yield statement
+        yield from flatten(statement.body + statement.orelse)
+
+
+@dataclass(eq=False)
+class Function:
+    """A method, typed for one list of arguments."""
+
+    name: str
+    sees_edge: bool
+    parameters: dict[str, Type]  # the numeric ones
+    variables: dict[str, Type] = field(default_factory=dict)
+    result: Type | None = None
+    body: tuple[Statement, ...] = ()
+    stores: bool = False  # whether it changes the walker
+    sets: frozenset[str] = frozenset()  # state that it sets on every path
+    needs: dict[str, Line] = field(default_factory=dict)  # state that it may read before setting
+
+    def expressions(self) -> list[Expr]:
+        """Its own, and those of the helpers it calls."""
+        own = reachable(*(arg for statement in flatten(self.body) for arg in statement.args))
+        return own + [e for call in own if call.op == "call" for e in call.value.expressions()]
+
+
+@dataclass
+class Module:
+    fields: dict[str, FieldType]  # those that the code reads
+    state: dict[str, Type]
+    helpers: list[Function]
+    get_weight: Function
+    init: Function | None
+    update: Function | None
+
+    def expressions(self) -> list[Expr]:
+        methods = (self.init, self.get_weight, self.update)
+        return [e for method in methods if method for e in method.expressions()]

@@ -1,0 +1,247 @@
+"""Parses and types a walk class.
+
+A variable has one type, the widest of all it is given. Since a later assignment can widen an
+earlier use, the class is parsed again until no type changes.
+"""
+
+from __future__ import annotations
+
+import ast
+import inspect
+from collections.abc import Callable, Mapping
+from types import FunctionType
+from typing import Any
+
+from . import operations as ops
+from .errors import CompileError
+from .expressions import ATTRIBUTES, METHODS, ExpressionParser
+from .ir import Expr, FieldType, Function, Module, Statement, Type, const
+from .source import Source, source_of
+
+Block = tuple[Statement, ...]
+Watch = tuple[Callable[[], Any], Any]
+_ENTRY_ROLES = {
+    "init": ("self", "graph", "walker"),
+    "update": ("self", "graph", "walker", "edge"),
+    "get_weight": ("self", "graph", "walker", "edge"),
+}
+
+
+class MethodParser(ExpressionParser):
+    def parse(self) -> None:
+        function, tree = self.function, self.source.tree
+        if tree.args.vararg or tree.args.kwarg:
+            self.refuse(tree, "`*args` or `**kwargs`")
+        if any(ast.unparse(decorator) != "staticmethod" for decorator in tree.decorator_list):
+            self.refuse(tree.decorator_list[0], "a decorator")
+        self.reachable = True
+        self.exits: list[tuple[ast.stmt, set[str], bool]] = []  # where, assigned, with a value
+        self.breaks: list[list[set[str]]] = []
+        for name, kind in function.parameters.items():
+            self.owner.widen(function.variables, name, kind)
+        function.body = self.block(tree.body)
+        if self.reachable:
+            self.exits.append((tree.body[-1], self.assigned, False))
+        for node, _, has_value in self.exits:
+            if not has_value and (function.result is not None or function.name == "get_weight"):
+                self.fail(node, f"`{function.name}` must return a number on every path")
+        always = set.intersection(*(names for _, names, _ in self.exits)) if self.exits else set()
+        function.sets = frozenset(name for name in always if "." in name)
+
+    def block(self, nodes: list[ast.stmt]) -> Block:
+        statements: list[Statement] = []
+        for node in nodes:
+            if self.reachable:
+                statements += getattr(self, f"do_{type(node).__name__}", self.refuse)(node)
+        return tuple(statements)
+
+    def _make(self, node: ast.AST, op: str, *args: Expr, **parts: Any) -> Block:
+        return (Statement(op, self.source.line(node), args, **parts),)
+
+    def _join(self, paths: list[set[str]]) -> None:
+        self.reachable = bool(paths)
+        if paths:
+            self.assigned = set.intersection(*paths)
+
+    def do_Pass(self, node: ast.Pass) -> Block:
+        return ()
+
+    def do_Expr(self, node: ast.Expr) -> Block:
+        value = node.value
+        if isinstance(value, ast.Constant):
+            return ()
+        if isinstance(value, ast.Call) and isinstance(value.func, ast.Attribute):
+            if self.role(value.func.value) == "self":
+                call = self.helper_call(value)
+                if call.value.stores:
+                    self._note_store(node)
+                self.assigned |= call.value.sets
+                return self._make(node, "call", call)
+        return self._make(node, "call", self.expression(value))
+
+    def _note_store(self, node: ast.AST) -> None:
+        if self.function.name == "get_weight":
+            self.fail(node, "get_weight must not change the walker; do that in update")
+        self.function.stores = True
+
+    def _assign(self, target: ast.expr, value: Expr) -> Block:
+        if isinstance(target, ast.Name) and target.id not in self.roles:
+            op, name, types = "assign", target.id, self.function.variables
+            self.assigned.add(name)
+        elif isinstance(target, ast.Attribute) and self.role(target.value) == "walker":
+            op, name, types = "store", target.attr, self.owner.state
+            if name in ATTRIBUTES["walker"] or name in METHODS["walker"]:
+                self.fail(target, f"walker.{name} is read-only")
+            self._note_store(target)
+            self.assigned.add(f"walker.{name}")
+        elif isinstance(target, ast.Tuple | ast.List):
+            self.refuse(target, "unpacking")
+        else:
+            self.refuse(target, f"assignment to `{ast.unparse(target)}`")
+        value = ops.widen(value, self.owner.widen(types, name, value.type), self.source.line(target))
+        return self._make(target, op, value, name=name)
+
+    def do_Assign(self, node: ast.Assign) -> Block:
+        first = node.targets[0]
+        if isinstance(first, ast.Tuple | ast.List):
+            self.refuse(first, "unpacking")
+        block = self._assign(first, self.expression(node.value))
+        for target in node.targets[1:]:
+            block += self._assign(target, self.expression(first))
+        return block
+
+    def do_AnnAssign(self, node: ast.AnnAssign) -> Block:
+        return self._assign(node.target, self.expression(node.value)) if node.value else ()
+
+    def do_AugAssign(self, node: ast.AugAssign) -> Block:
+        value = ast.copy_location(ast.BinOp(node.target, node.op, node.value), node)
+        return self._assign(node.target, self.expression(value))
+
+    def do_Return(self, node: ast.Return) -> Block:
+        function, args = self.function, []
+        if node.value and ast.unparse(node.value) != "None":
+            if function.name in ("init", "update"):
+                self.fail(node, f"`{function.name}` must not return a value")
+            value = self.expression(node.value)
+            if function.name == "get_weight":
+                value = ops.as_float(value)
+            result = max(value.type, function.result or Type.BOOL)
+            self.owner.changed |= result != function.result
+            function.result = result
+            args.append(ops.widen(value, result, self.source.line(node)))
+        self.exits.append((node, set(self.assigned), bool(args)))
+        self.reachable = False
+        return self._make(node, "return", *args)
+
+    def do_If(self, node: ast.If) -> Block:
+        condition, before = self.condition(node.test), self.assigned
+        blocks, paths = [], []
+        for branch in (node.body, node.orelse):
+            self.assigned, self.reachable = set(before), True
+            blocks.append(self.block(branch))
+            paths += [self.assigned] * self.reachable
+        self._join(paths)
+        return self._make(node, "if", condition, body=blocks[0], orelse=blocks[1])
+
+    def _loop_body(self, node: ast.For | ast.While, skipped: list[set[str]]) -> Block:
+        if node.orelse:
+            self.refuse(node, "`else` on a loop")
+        self.breaks.append([])
+        body = self.block(node.body)
+        self._join(skipped + self.breaks.pop())
+        return body
+
+    def do_While(self, node: ast.While) -> Block:
+        condition = self.condition(node.test)
+        endless = isinstance(node.test, ast.Constant) and bool(node.test.value)
+        body = self._loop_body(node, [] if endless else [set(self.assigned)])
+        return self._make(node, "while", condition, body=body)
+
+    def do_For(self, node: ast.For) -> Block:
+        call = node.iter
+        if not isinstance(call, ast.Call) or self.outside(call.func) is not range:
+            self.refuse(node, "`for` over anything but range()")
+        if not 1 <= len(call.args) <= 3 or call.keywords:
+            self.fail(node, "range() takes one to three positional arguments")
+        args = [self.integer(arg, "an argument of range()") for arg in call.args]
+        args = [const(0)] * (len(args) == 1) + args + [const(1)] * (len(args) < 3)
+        before = set(self.assigned)
+        counter = str(len(self.breaks))
+        first = self._assign(node.target, Expr("counter", Type.INT, value=counter))
+        body = first + self._loop_body(node, [before])
+        return self._make(node, "for", *args, name=counter, body=body)
+
+    def do_Break(self, node: ast.Break) -> Block:
+        self.breaks[-1].append(set(self.assigned))
+        self.reachable = False
+        return self._make(node, "break")
+
+    def do_Continue(self, node: ast.Continue) -> Block:
+        self.reachable = False
+        return self._make(node, "continue")
+
+
+class ClassParser:
+    def __init__(self, cls: type, signature: Mapping[str, FieldType | None]) -> None:
+        self.cls = cls
+        self.signature = signature
+        self.state: dict[str, Type] = {}
+        self.fields: dict[str, FieldType] = {}
+        self.watches: list[Watch] = []
+        self.changed = False
+        self.active: list[str] = []
+        self._functions: dict[Any, Function] = {}
+        self._parsed: list[Function] = []
+
+    def watch(self, read: Callable[[], Any]) -> Any:
+        """Reads a value that gets baked into the code, so that a change to it can be noticed."""
+        self.watches.append((read, read()))
+        return self.watches[-1][1]
+
+    def widen(self, types: dict[str, Type], name: str, kind: Type) -> Type:
+        if name in types and kind <= types[name]:
+            return types[name]
+        self.changed |= name in types
+        types[name] = kind
+        return kind
+
+    def method(self, name: str) -> tuple[Source, bool] | None:
+        """A method's source, and whether it takes `self`."""
+        function = self.watch(lambda: getattr(self.cls, name, None))
+        if not isinstance(function, FunctionType):
+            return None
+        return source_of(function), inspect.getattr_static(self.cls, name) is function
+
+    def function(self, name: str, roles: dict[str, str], parameters: dict[str, Type]) -> Function:
+        fresh = Function(name, "edge" in roles.values(), parameters)
+        function = self._functions.setdefault((name, *roles.items(), *parameters.items()), fresh)
+        if function not in self._parsed and (method := self.method(name)):
+            self.active.append(name)
+            MethodParser(self, method[0], function, roles).parse()
+            self.active.pop()
+            self._parsed.append(function)
+        return function
+
+    def _entry(self, name: str) -> Function | None:
+        if (method := self.method(name)) is None:
+            return None
+        names, roles = list(inspect.signature(method[0].function).parameters), _ENTRY_ROLES[name]
+        if len(names) != len(roles):
+            problem = f"{self.cls.__name__}: `{name}` must take ({', '.join(roles)})"
+            raise CompileError(f"{problem}\n  {method[0].line(method[0].tree)}")
+        return self.function(name, dict(zip(names, roles, strict=True)), {})
+
+    def parse(self) -> Module:
+        self.changed = True
+        while self.changed:
+            self.changed, self._parsed, self.watches = False, [], []
+            entries = init, update, get_weight = [self._entry(name) for name in _ENTRY_ROLES]
+        if get_weight is None:
+            raise CompileError(f"{self.cls.__name__} must define get_weight(graph, walker, edge)")
+        for entry in filter(None, entries):
+            for name, line in entry.needs.items():
+                if entry is init or init is None or f"walker.{name}" not in init.sets:
+                    problem = f"walker.{name} may be read before init has set it"
+                    raise CompileError(f"{self.cls.__name__}: {problem}\n  {line}")
+        helpers = [function for function in self._parsed if function not in entries]
+        return Module(self.fields, self.state, helpers, get_weight, init, update)

@@ -1,0 +1,59 @@
+"""The flags and tools that build the package, and users' walks with it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries the headers; a checkout has them beside the package.
+HEADERS = _PACKAGE / "include" if (_PACKAGE / "include").is_dir() else _PACKAGE.parent / "csrc"
+
+_COMMON = ("-std=c++17", "-DTORCH_TARGET_VERSION=0x020a000000000000")
+# Fused multiply-adds would round the bounds and the weights differently.
+CXX_FLAGS = (*_COMMON, "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
+NVCC_FLAGS = (*_COMMON, "-O3", "--fmad=false", "-DUSE_CUDA")
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Something that runs walks. Its operators are named `<name>_<kernel>`."""
+
+    name: str
+    header: str
+    suffix: str = ".cpp"
+    include_dirs: tuple[Path, ...] = (HEADERS,)
+    flags: tuple[str, ...] = ()
+    cost_ratio: float = 8.0  # the cost of a trial, in edges scanned
+
+
+CPU = Engine("cpu", "bindings/cpu_walk.h")
+CUDA = Engine("cuda", "bindings/cuda_walk.cuh", ".cu")
+
+
+def cxx() -> str | None:
+    return shutil.which((os.environ.get("CXX") or "c++").split()[-1])
+
+
+def cuda_home() -> Path | None:
+    """The toolkit's root. torch's own guess is wrong where `nvcc` is a wrapper script."""
+    if given := os.environ.get("CUDA_HOME") or os.environ.get("CUDA_PATH"):
+        return Path(given) if (Path(given) / "bin" / "nvcc").exists() else None
+    nvcc = shutil.which("nvcc") or shutil.which("/usr/local/cuda/bin/nvcc")
+    if nvcc is None:
+        return None
+    plan = subprocess.run([nvcc, "--dryrun", "-c", "x.cu"], capture_output=True, text=True)
+    top = re.search(r"^#\$ TOP=(.+)$", plan.stderr, re.MULTILINE)
+    return Path(top[1]).resolve() if top else Path(nvcc).parent.parent
+
+
+def expose_ninja() -> None:
+    """torch looks on PATH, which lacks a virtual environment that was not activated."""
+    if shutil.which("ninja") is None:
+        import ninja
+
+        places = [os.environ.get("PATH", ""), ninja.BIN_DIR, os.path.dirname(sys.executable)]
+        os.environ["PATH"] = os.pathsep.join(filter(None, places))

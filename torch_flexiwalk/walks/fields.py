@@ -1,0 +1,100 @@
+"""A walk's fields as compiled code takes them, and the program for their types."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import torch
+
+from .. import checks
+from ..compiler.ir import FieldType, Type
+from ..compiler.program import Program, compile_class
+from .base import Walk, classes
+
+_TYPES = {bool: Type.BOOL, int: Type.INT, float: Type.FLOAT}
+_SCALARS = {python: FieldType(kind, 0) for python, kind in _TYPES.items()}
+
+
+def _number(name: str, value: Any, declared: str) -> Any:
+    if declared == "float":
+        return checks.real(name, value)
+    if declared == "bool" or (not declared and isinstance(value, bool | np.bool_)):
+        return bool(value)
+    if declared == "int" or isinstance(value, numbers.Integral):
+        return checks.integer(name, value, -(2**63))
+    return float(value) if isinstance(value, numbers.Real) else None
+
+
+def _plain(name: str, value: Any, declared: str) -> Any:
+    """A Python number, a tuple of numbers of one type, a tensor, or None for anything else."""
+    if isinstance(value, torch.Tensor | np.ndarray) and value.ndim > 0:
+        tensor = checks.tensor(name, value)
+        usable = tensor.dim() <= 2 and not tensor.is_complex() and tensor.layout == torch.strided
+        return tensor if usable else None
+    if isinstance(value, list | tuple | range):
+        items = [_number(name, item, declared) for item in value]
+        if None in items:
+            return None
+        widest = max(map(type, items), key=_TYPES.__getitem__, default=int)
+        return tuple(map(widest, items))
+    if isinstance(value, torch.Tensor | np.ndarray):
+        value = value.item()
+    return None if value is None else _number(name, value, declared)
+
+
+def values_of(walk: Walk) -> dict[str, Any]:
+    if not isinstance(walk, Walk):
+        raise TypeError(f"walk must be an instance of a Walk, such as Node2Vec(); got {walk!r}")
+    walk._check()
+    return {name: _plain(name, getattr(walk, name), declared) for name, declared in walk._fields}
+
+
+def _type_of(value: Any) -> FieldType | None:
+    if isinstance(value, tuple):
+        return FieldType(_TYPES[type(value[0])] if value else Type.INT, 1)
+    if isinstance(value, torch.Tensor):
+        whole = Type.BOOL if value.dtype == torch.bool else Type.INT
+        return FieldType(Type.FLOAT if value.is_floating_point() else whole, value.dim())
+    return _SCALARS.get(type(value))
+
+
+def program_of(walk: Walk, values: dict[str, Any]) -> Program:
+    signature = tuple(map(_type_of, values.values()))
+    program: Program | None = walk._programs.get(signature)
+    if program is None or not program.is_current():
+        program = compile_class(type(walk), dict(zip(values, signature, strict=True)))
+        walk._programs[signature] = program
+    return program
+
+
+def pack(walk: Walk) -> tuple[str, list[float], list[int], list[torch.Tensor]]:
+    """The walk as operator arguments. torch.compile traces this, so it stays simple."""
+    layout, reals, integers, tensors = [walk._key], [], [], []
+    for name, _ in walk._fields:
+        value = getattr(walk, name)
+        listed = isinstance(value, list | tuple | range)
+        items = list(value) if listed else [value]
+        if isinstance(value, torch.Tensor | np.ndarray):
+            code = "t"
+            tensors.append(torch.as_tensor(value))
+        elif not all(isinstance(item, int | float) for item in items):
+            code = "-"
+        elif any(isinstance(item, float) for item in items):
+            code = "f"
+            reals += [float(item) for item in items]
+        else:
+            code = "b" if items and all(isinstance(item, bool) for item in items) else "i"
+            integers += [int(item) for item in items]
+        layout.append(f"{code}{len(items)}" if listed else code)
+    return " ".join(layout), reals, integers, tensors
+
+
+def unpack(layout: str, reals: list[float], integers: list[int], tensors: list[Any]) -> Walk:
+    key, *codes = layout.split(" ")
+    walk = object.__new__(classes[key])
+    whole = iter(integers)
+    sources = {"f": iter(reals), "i": whole, "b": map(bool, whole), "t": iter(tensors)}
+    for (name, _), code in zip(walk._fields, codes, strict=True):
+        items = [next(sources.get(code[0], iter(())), None) for _ in range(int(code[1:] or 1))]
+        object.__setattr__(walk, name, items if code[1:] else items[0])
+    return walk

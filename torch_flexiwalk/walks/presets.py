@@ -1,0 +1,109 @@
+"""The built-in walks. They are ordinary walks, compiled when the package is installed."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .. import checks
+from .base import Walk
+
+
+class DeepWalk(Walk):
+    """Takes each edge in proportion to its weight (Perozzi et al., 2014)."""
+
+    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+        return edge.weight
+
+
+class Node2Vec(Walk):
+    """The second-order walk of Grover and Leskovec (2016).
+
+    Args:
+        p: the weight of an edge back to the previous node is divided by this.
+        q: the weight of an edge to a node that the previous node has no edge to is divided by this.
+    """
+
+    p: float = 1.0
+    q: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _check(self) -> None:
+        for name, value in (("p", self.p), ("q", self.q)):
+            number = checks.real(name, value)
+            if not (0 < number < math.inf and 1 / number < math.inf):
+                raise ValueError(f"{name} must be positive and finite, as must 1/{name}; got {value}")
+
+    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+        if walker.prev < 0:
+            return edge.weight
+        if edge.dst == walker.prev:
+            return edge.weight / self.p
+        if graph.has_edge(walker.prev, edge.dst):
+            return edge.weight
+        return edge.weight / self.q
+
+
+class MetaPath(Walk):
+    """Follows edges whose labels repeat `schema` (Dong et al., 2017)."""
+
+    schema: Sequence[int]
+
+    def __post_init__(self) -> None:
+        schema = self.schema.tolist() if hasattr(self.schema, "tolist") else self.schema
+        self.schema = [checks.whole("each label of schema", label) for label in schema]
+        self._check()
+
+    def _check(self) -> None:
+        if len(self.schema) == 0:
+            raise ValueError("schema must hold at least one label, but it is empty")
+
+    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+        if edge.label == self.schema[walker.step % len(self.schema)]:
+            return edge.weight
+        return 0.0
+
+
+class SecondOrderPageRank(Walk):
+    """The autoregressive walk of Wu et al. (2016). `gamma` is the previous node's influence."""
+
+    gamma: float = 0.2
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _check(self) -> None:
+        checks.probability("gamma", self.gamma)
+
+    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+        if walker.prev < 0:
+            return edge.weight
+        share = (1 - self.gamma) / graph.degree(walker.node)
+        if edge.dst != walker.prev and graph.has_edge(walker.prev, edge.dst):
+            return edge.weight * (share + self.gamma / graph.degree(walker.prev))
+        return edge.weight * share
+
+
+# By the operator's `kind`, with the names of its `params`.
+PRESETS: dict[str, tuple[type[Walk], tuple[str, ...]]] = {
+    "deepwalk": (DeepWalk, ()),
+    "node2vec": (Node2Vec, ("p", "q")),
+    "metapath": (MetaPath, ("schema",)),
+    "second_order_pagerank": (SecondOrderPageRank, ("gamma",)),
+}
+
+
+def preset(kind: str, params: Sequence[float]) -> Walk:
+    if kind not in PRESETS:
+        raise ValueError(f"kind must be one of {', '.join(map(repr, PRESETS))}; got {kind!r}")
+    cls, names = PRESETS[kind]
+    if cls is MetaPath:
+        return MetaPath(params)  # type: ignore[arg-type]
+    if len(params) not in (0, len(names)):
+        raise ValueError(f"params of {kind!r} must be [{', '.join(names)}]; got {list(params)}")
+    return cls(*params)
+
+
+def one_of_each() -> list[Walk]:
+    return [DeepWalk(), Node2Vec(), MetaPath([0]), SecondOrderPageRank()]
