@@ -1,0 +1,255 @@
+"""A graph that is checked and indexed once."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from . import checks, convert, csr, engines, ops, sharing, storage
+from .launch import Options, launch
+from .memo import Stamp
+from .prepared import Prepared
+from .walks import Walk
+
+Device = torch.device | str | int
+
+
+class Graph:
+    """A directed graph, ready to walk. It is fixed once made.
+
+    Args:
+        rowptr: `[num_nodes + 1]` offsets into `col`.
+        col: `[num_edges]` destinations, in any order within a row.
+        weight: `[num_edges]`, finite and not negative.
+        label: `[num_edges]` integers.
+        index: whether to build per-edge indexes. Without them walks are slower but just as exact,
+            and sorted int32 rows, weights and labels are read in place. Editing such a tensor
+            then makes the next walk raise.
+
+    Attributes:
+        label_names: what each label stands for, if the graph's source said so.
+        node_types: for a heterogeneous graph, the range of node ids that each type has.
+    """
+
+    def __init__(
+        self, rowptr: Any, col: Any, weight: Any = None, label: Any = None, *, index: bool = True
+    ) -> None:
+        given = {"col": col, "weight": weight, "label": label}
+        sources = {name: checks.tensor(name, x) for name, x in given.items() if x is not None}
+        device = checks.vector("col", col).device
+        per_edge = sources["col"], sources.get("weight"), sources.get("label")
+        rows = csr.from_rows(rowptr, *per_edge, engines.home_of(device), borrow=not index)
+        self._adopt(Prepared.build(rows, index, label is not None), device)
+        for name, source in sources.items():
+            if len(source) and getattr(rows, name).data_ptr() == source.data_ptr():
+                self._borrowed[name] = (source, Stamp.of(source))
+
+    def _adopt(self, prepared: Prepared, device: torch.device) -> None:
+        self._prepared = prepared
+        self._borrowed: dict[str, tuple[Tensor, Stamp]] = {}
+        self._names: Any = None  # a list, or an Arrow array until someone asks
+        self.label_names: list[Any] | None = None
+        self.node_types: dict[str, range] | None = None
+        self._register(device)
+
+    def _register(self, device: torch.device) -> None:
+        self._replicas: dict[torch.device, Prepared] = {}
+        self._handle = torch.tensor(id(self), device="cpu")
+        self._marker = torch.empty(0, dtype=torch.int64, device=device)
+        ops.graphs[id(self)] = self
+
+    @classmethod
+    def _of(cls, prepared: Prepared, device: torch.device, **attributes: Any) -> Graph:
+        graph = cls.__new__(cls)
+        graph._adopt(prepared, device)
+        vars(graph).update(attributes)
+        return graph
+
+    @classmethod
+    def _from_edges(cls, edges: convert.Edges, index: bool) -> Graph:
+        device = edges.src.device
+        rows = csr.from_pairs(*edges[:5], engines.home_of(device))
+        return cls._of(Prepared.build(rows, index, edges.label is not None), device, **edges.attributes)
+
+    @classmethod
+    def from_edge_index(
+        cls,
+        edge_index: Any,
+        weight: Any = None,
+        label: Any = None,
+        num_nodes: int | None = None,
+        *,
+        index: bool = True,
+    ) -> Graph:
+        """From `[2, num_edges]` sources and destinations, in any order."""
+        return cls._from_edges(convert.edge_index(edge_index, weight, label, num_nodes), index)
+
+    @classmethod
+    def from_sparse(cls, matrix: Tensor, *, index: bool = True) -> Graph:
+        """From a square torch sparse tensor. Entry (i, j) is the weight of the edge i -> j."""
+        return cls._from_edges(convert.torch_sparse(matrix), index)
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, *, index: bool = True) -> Graph:
+        """From a square SciPy sparse matrix or array. Edge ids follow `matrix.tocoo()`."""
+        return cls._from_edges(convert.scipy_sparse(matrix), index)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, weight: str | None = "weight", label: str | None = None, *, index: bool = True
+    ) -> Graph:
+        """From a NetworkX graph, given the names of its edge attributes. Keeps `names`.
+
+        Edge ids follow `graph.edges`. An undirected graph's reversed edges come after those.
+        """
+        return cls._from_edges(convert.networkx(graph, weight, label), index)
+
+    @classmethod
+    def from_pyg(
+        cls, data: Any, weight: str | None = "edge_weight", label: str | None = "edge_type", *, index: bool = True
+    ) -> Graph:
+        """From PyG's Data or HeteroData, given the names of its edge attributes.
+
+        HeteroData's edge types become labels, listed in `label_names`. Its nodes are numbered
+        type after type: see `node_types` and `local_ids`.
+        """
+        return cls._from_edges(convert.pyg(data, weight, label), index)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], mmap: bool = False) -> Graph:
+        """Opens a saved graph. With `mmap` that takes constant time, and processes share its
+        memory, but the checksums are not read.
+        """
+        prepared, attributes = storage.load(path, mmap)
+        return cls._of(prepared, engines.HOST, **attributes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the graph, its names and its indexes to one safetensors file, atomically."""
+        storage.save(path, self._unedited(), self._names, self.label_names, self.node_types)
+
+    @property
+    def num_nodes(self) -> int:
+        return self._prepared.num_nodes
+
+    @property
+    def num_edges(self) -> int:
+        return self._prepared.num_edges
+
+    @property
+    def device(self) -> torch.device:
+        return self._marker.device
+
+    @property
+    def names(self) -> list[Any] | None:
+        """The name of each node, if the graph came from a file or from NetworkX."""
+        if hasattr(self._names, "to_pylist"):
+            self._names = self._names.to_pylist()
+        names: list[Any] | None = self._names
+        return names
+
+    def local_ids(self, nodes: Tensor) -> tuple[Tensor, Tensor]:
+        """Each node's place in `node_types`, and its id within that type. Padding stays -1."""
+        firsts = [ids.start for ids in (self.node_types or {"": range(0)}).values()]
+        starts = torch.tensor(firsts, dtype=nodes.dtype, device=nodes.device)
+        types = torch.bucketize(nodes.contiguous(), starts, right=True) - 1
+        return types, torch.where(nodes < 0, nodes, nodes - starts[types])
+
+    def to(self, device: Device) -> Graph:
+        device = torch.empty(0, device=device).device
+        if device == self.device:
+            return self
+        moved = copy.copy(self)
+        moved._prepared = self._prepared.to(engines.home_of(device))
+        if moved._prepared is not self._prepared:
+            moved._borrowed = {}
+        moved._register(device)
+        return moved
+
+    def _unedited(self) -> Prepared:
+        for name, (source, stamp) in self._borrowed.items():
+            if not Stamp.of(source).matches(stamp):
+                raise RuntimeError(
+                    f"`{name}` was edited after this Graph was made from it with index=False, "
+                    "which reads it in place. Make a new Graph"
+                )
+        return self._prepared
+
+    def _replica(self, device: Device) -> Prepared:
+        home = engines.home_of(torch.empty(0, device=device).device)
+        if home not in self._replicas:
+            self._replicas[home] = self._prepared.to(home)
+        return self._replicas[home]
+
+    def walk(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        *,
+        seed: int | None = None,
+        first_walk: int = 0,
+        return_edges: bool = False,
+        restart: float = 0.0,
+        stop: float = 0.0,
+        sampler: str = "auto",
+        cost_ratio: float | None = None,
+        devices: Sequence[Device] | None = None,
+    ) -> Any:
+        """Samples one random walk from each start node.
+
+        Args:
+            start: `[num_walks]` nodes: a tensor on any device, an array or a list.
+            walk_length: the number of steps.
+            walk: a preset or a walk of your own. The default is `DeepWalk()`.
+            seed: by default, drawn from torch's generator.
+            first_walk: walk `i` uses random stream `first_walk + i`, so that a job cut into chunks
+                equals the job done at once.
+            return_edges: also return the edges taken.
+            restart: before each step, the probability of jumping back to the start.
+            stop: before each step, and before `restart` is drawn, the probability of ending.
+            sampler: "auto", "rejection" or "reservoir". They differ only in speed.
+            cost_ratio: the cost of a rejection trial in scanned edges, as `profile` measures it.
+            devices: copy the graph to each of these, once, and share the walks among them.
+
+        Returns:
+            `[num_walks, walk_length + 1]` nodes on the graph's device, padded with -1; int32 if
+            `start` is, else int64. With `return_edges`, also `[num_walks, walk_length]` edge ids in
+            the order that the edges were given, and -1 where none was taken.
+        """
+        options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio)
+        if devices is not None:
+            if isinstance(devices, str) or len(devices) == 0:
+                raise ValueError(f"devices must be a list of at least one device, got {devices!r}")
+            self._unedited()
+            replicas = [self._replica(device) for device in devices]
+            nodes, edges = sharing.walk_on_replicas(replicas, start, walk_length, walk, options, self.device)
+        elif ops.is_traced(start):
+            graph = self._handle, self._marker, None, None
+            nodes, edges = ops.record(graph, start, walk_length, walk, options)
+        else:
+            nodes, edges, _ = launch(self._unedited(), start, walk_length, walk, options)
+            if self._prepared.home != self.device:
+                nodes, edges = nodes.to(self.device), edges.to(self.device)
+        return (nodes, edges) if return_edges else nodes
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._unedited()
+        borrowed = {name: source for name, (source, _) in self._borrowed.items()}
+        return {**vars(self), "_borrowed": borrowed, "_replicas": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._borrowed = {name: (t, Stamp.of(t)) for name, t in state["_borrowed"].items()}
+        self._register(self._marker.device)
+
+    def __repr__(self) -> str:
+        weighted = len(self._prepared.csr.weight) > 0
+        return (
+            f"Graph(num_nodes={self.num_nodes}, num_edges={self.num_edges}, weighted={weighted}, "
+            f"labelled={self._prepared.labelled}, device='{self.device}')"
+        )

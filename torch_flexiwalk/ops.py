@@ -1,0 +1,207 @@
+"""The operators under torch.ops.flexiwalk, and `flexi_walk`.
+
+A public operator draws its seed with a torch operator, then calls a private one that is a pure
+function of that seed. So torch.compile sees the randomness, and never merges two calls.
+"""
+
+import functools
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from . import checks, csr, engines
+from .launch import Options, launch, output_dtype
+from .memo import Memo
+from .prepared import Prepared
+from .walks import DeepWalk, Node2Vec, Walk, fields
+from .walks.presets import preset
+
+_library = torch.library.Library("flexiwalk", "DEF")
+_prepared = Memo()
+# Traced code reaches a Graph through a tensor that holds its id.
+graphs: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+
+
+def prepared(
+    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, distrust: bool = False
+) -> Prepared:
+    """The graph of these tensors, built once and kept while they live unedited."""
+
+    def build() -> Prepared:
+        rows = csr.from_rows(rowptr, col, weight, label, engines.home_of(col.device), borrow=False)
+        return Prepared.build(rows, indexed=True, labelled=label is not None)
+
+    given = {"rowptr": rowptr, "col": col, "weight": weight, "label": label}
+    tensors = [checks.vector(name, tensor) for name, tensor in given.items() if tensor is not None]
+    return _prepared.get((weight is None, label is None), tensors, build, distrust)
+
+
+def is_traced(*values: Any) -> bool:
+    """Whether the call is being recorded, and so must go through operators."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return True
+    for value in values:
+        if isinstance(value, Tensor) and (value.is_meta or not _has_memory(value)):
+            return True
+    return False
+
+
+def _has_memory(tensor: Tensor) -> bool:
+    return type(tensor) is Tensor or type(tensor).__name__ not in ("FakeTensor", "FunctionalTensor")
+
+
+def record(
+    graph: Sequence[Tensor | None], start: Any, walk_length: int, walk: Walk | None, options: Options
+) -> tuple[Tensor, Tensor]:
+    """Walks through the private operator. `graph` is (rowptr, col, weight, label); for a Graph,
+    its id and an empty tensor on its device stand in for the first two.
+    """
+    drawn = torch.randint(2**63 - 1, (), device="cpu") if options.seed is None else None
+    seed = options.seed or 0
+    result: tuple[Tensor, Tensor] = torch.ops.flexiwalk._sample(
+        *graph,
+        start if isinstance(start, Tensor) else torch.as_tensor(start),
+        walk_length,
+        *fields.pack(DeepWalk() if walk is None else walk),
+        drawn,
+        seed - 2**64 if seed >= 2**63 else seed,
+        *options[1:],
+    )
+    return result
+
+
+def _sample(
+    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, start: Tensor, length: int, *rest: Any
+) -> tuple[Tensor, Tensor]:
+    walk, (drawn, seed, *others) = fields.unpack(*rest[:4]), rest[4:]
+    if rowptr.dim() == 0:
+        graph = graphs[int(rowptr)]._unedited()
+    else:
+        graph = prepared(rowptr, col, weight, label, distrust=True)
+    options = Options(seed if drawn is None else int(drawn), *others)
+    nodes, edges, _ = launch(graph, start, length, walk, options, distrust=True)
+    no_edges = col.new_empty(0, dtype=torch.int64)
+    return nodes.to(col.device), edges.to(col.device) if options.return_edges else no_edges
+
+
+def _sample_shapes(
+    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, start: Tensor, length: int, *rest: Any
+) -> tuple[Tensor, Tensor]:
+    edges = (start.shape[0], length) if Options(*rest[5:]).return_edges else (0,)
+    nodes = col.new_empty((start.shape[0], length + 1), dtype=output_dtype(start))
+    return nodes, col.new_empty(edges, dtype=torch.int64)
+
+
+def _walk_csr(
+    graph: tuple[Tensor, Tensor, Tensor | None, Tensor | None],
+    start: Any,
+    walk_length: int,
+    walk: Walk | None,
+    options: Options,
+) -> tuple[Tensor, Tensor]:
+    if is_traced(graph[1], start):
+        return record(graph, start, walk_length, walk, options)
+    device, ready = graph[1].device, prepared(*graph)
+    nodes, edges, _ = launch(ready, start, walk_length, walk, options)
+    return (nodes, edges) if ready.home == device else (nodes.to(device), edges.to(device))
+
+
+def flexi_walk(
+    rowptr: Tensor,
+    col: Tensor,
+    start: Any,
+    walk_length: int,
+    walk: Walk | None = None,
+    weight: Tensor | None = None,
+    label: Tensor | None = None,
+    *,
+    seed: int | None = None,
+    first_walk: int = 0,
+    return_edges: bool = False,
+    restart: float = 0.0,
+    stop: float = 0.0,
+    sampler: str = "auto",
+    cost_ratio: float | None = None,
+) -> Any:
+    """Samples one random walk from each start node of a CSR graph.
+
+    The first call checks and indexes the graph. Later calls on the same tensors reuse that work.
+
+    Args:
+        rowptr: `[num_nodes + 1]` offsets into `col`.
+        col: `[num_edges]` destinations, in any order within a row.
+        weight: `[num_edges]`, finite and not negative.
+        label: `[num_edges]` integers.
+
+    The other arguments, and the result, are those of `Graph.walk`.
+    """
+    graph = (
+        checks.tensor("rowptr", rowptr),
+        checks.tensor("col", col),
+        None if weight is None else checks.tensor("weight", weight),
+        None if label is None else checks.tensor("label", label),
+    )
+    options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio)
+    nodes, edges = _walk_csr(graph, start, walk_length, walk, options)
+    return (nodes, edges) if return_edges else nodes
+
+
+_preset = functools.lru_cache(maxsize=64)(preset)
+
+
+def _walk(
+    rowptr: Tensor,
+    col: Tensor,
+    start: Tensor,
+    walk_length: int,
+    kind: str = "deepwalk",
+    params: Sequence[float] = (),
+    weight: Tensor | None = None,
+    label: Tensor | None = None,
+    seed: int | None = None,
+) -> Tensor:
+    walk = _preset(kind, tuple(params))
+    return _walk_csr((rowptr, col, weight, label), start, walk_length, walk, Options(seed))[0]
+
+
+def stay_at_dead_ends(walks: Tensor) -> Tensor:
+    """Replaces the padding of each walk by its last node, as PyG expects."""
+    ended = walks < 0
+    last = walks.gather(1, walks.size(1) - 1 - ended.sum(1, keepdim=True))
+    return torch.where(ended, last, walks)
+
+
+def _random_walk(
+    rowptr: Tensor, col: Tensor, seed: Tensor, walk_length: int, p: float = 1.0, q: float = 1.0
+) -> Tensor:
+    walks = _walk_csr((rowptr, col, None, None), seed, walk_length, Node2Vec(p, q), Options())[0]
+    if not is_traced(walks) and walks.is_cpu and not (walks[:, -1] < 0).any():
+        return walks
+    return stay_at_dead_ends(walks)
+
+
+_TAGS = (torch.Tag.nondeterministic_seeded, torch.Tag.pt2_compliant_tag)
+_library.define(
+    'walk(Tensor rowptr, Tensor col, Tensor start, int walk_length, str kind="deepwalk", '
+    "float[] params=[], Tensor? weight=None, Tensor? label=None, int? seed=None) -> Tensor",
+    tags=_TAGS,
+)
+_library.define(
+    "random_walk(Tensor rowptr, Tensor col, Tensor seed, int walk_length, float p=1.0, "
+    "float q=1.0) -> Tensor",
+    tags=_TAGS,
+)
+_library.define(
+    "_sample(Tensor rowptr, Tensor col, Tensor? weight, Tensor? label, Tensor start, "
+    "SymInt walk_length, str layout, float[] reals, SymInt[] integers, Tensor[] tensors, "
+    "Tensor? drawn_seed, SymInt seed, SymInt first_walk, bool return_edges, float restart, "
+    "float stop, str sampler, float? cost_ratio) -> (Tensor, Tensor)",
+    tags=(torch.Tag.pt2_compliant_tag, torch.Tag.cudagraph_unsafe),
+)
+_library.impl("walk", _walk, "CompositeImplicitAutograd")
+_library.impl("random_walk", _random_walk, "CompositeImplicitAutograd")
+_library.impl("_sample", _sample, "CompositeExplicitAutograd")
+torch.library.register_fake("flexiwalk::_sample", _sample_shapes, lib=_library)

@@ -1,0 +1,59 @@
+"""Deals walks out to devices or ranks. Each walk keeps its own random stream wherever it runs."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from . import checks, memory
+from .launch import Options, Result, launch, output_dtype
+from .prepared import Prepared
+from .walks import Walk
+
+
+def share(first: int, count: int, part: int, parts: int) -> Tensor:
+    """Which of the walks numbered from `first` belong to `part`, as offsets from `first`.
+
+    Each run of `parts` walks is dealt round from a hashed place. So the shares differ by at most
+    one walk, and no pattern in the start nodes can line up with a part.
+    """
+    runs = np.arange(first // parts, -(-(first + count) // parts), dtype=np.uint64)
+    mixed = runs * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93) >> np.uint64(33)
+    offsets = runs.astype(np.int64) * parts + (mixed.astype(np.int64) + part) % parts - first
+    return torch.from_numpy(offsets[(offsets >= 0) & (offsets < count)])
+
+
+def walk_on_replicas(
+    replicas: Sequence[Prepared],
+    start: Any,
+    walk_length: int,
+    walk: Walk | None,
+    options: Options,
+    device: torch.device,
+) -> tuple[Tensor, Tensor]:
+    start = checks.integers("start", start)
+    checks.nodes("start", start, replicas[0].num_nodes)
+    length, count = checks.integer("walk_length", walk_length), len(start)
+    options = options._replace(seed=checks.seed(options.seed))
+    dtype, width = output_dtype(start), length * bool(options.return_edges)
+    memory.check_output(2 * count * ((length + 1) * dtype.itemsize + width * 8), count, length, device)
+    shares = [share(0, count, part, len(replicas)) for part in range(len(replicas))]
+
+    def run(replica: Prepared, index: Tensor) -> Result:
+        return launch(replica, start[index], length, walk, options, streams=index)
+
+    # GPUs run side by side anyway, and must stay on the caller's streams. CPUs need threads.
+    with ThreadPoolExecutor(len(replicas)) as pool:
+        on_host = all(replica.home.type == "cpu" for replica in replicas)
+        results = list((pool.map if on_host else map)(run, replicas, shares))
+    nodes = torch.empty((count, length + 1), dtype=dtype, device=device)
+    edges = torch.empty((count, width), dtype=torch.int64, device=device)
+    for index, result in zip(shares, results, strict=True):
+        nodes[index] = result.nodes.to(device)
+        if options.return_edges:
+            edges[index] = result.edges.to(device)
+    return nodes, edges
