@@ -28,9 +28,9 @@ struct Request {
   const int64_t* streams;  // if null, walk i has stream first_walk + i
   int64_t num_walks;
   int32_t length;
-  bool wide;    // outputs are int64, else int32
+  bool wide;            // outputs are int64, else int32
   bool report_is_read;  // if not, a GPU asserts on a fault
-  bool counts;  // whether a GPU fills the counters of the report
+  bool counts;          // whether a GPU fills the counters of the report
   void* nodes;
   int64_t* edges;  // null unless asked for
   int64_t* report;
@@ -56,7 +56,9 @@ struct Job {
   Request request;
   Policy policy;
 
-  FW_INLINE int64_t cell(const Cursor& c) const { return c.walk * (request.length + int64_t{1}) + c.position; }
+  FW_INLINE int64_t cell(const Cursor& c) const {
+    return c.walk * (request.length + int64_t{1}) + c.position;
+  }
 
   FW_INLINE Scope scope(const Cursor& c) const {
     return {graph, {request.nodes, request.wide ? Element::kI64 : Element::kI32}, cell(c)};
@@ -138,7 +140,8 @@ struct Job {
 
   // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
   FW_INLINE void move(Cursor& c, int32_t dst, int64_t candidate) const {
-    const int64_t position = Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
+    const int64_t position =
+        Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
     if (request.edges) write_edge(c, graph.id_at(position));
     ++c.position;
     write_node(c, dst);
@@ -146,7 +149,9 @@ struct Job {
     c.walker.node = dst;
     ++c.walker.step;
     Scope s = scope(c);
-    policy.update(s, c.walker, {c.walker.prev, dst, position, graph.weight.data ? graph.weight.real(position) : 1});
+    policy.update(
+        s, c.walker,
+        {c.walker.prev, dst, position, graph.weight.data ? graph.weight.real(position) : 1});
     if (FW_UNLIKELY(s.fault)) fail(c, s.fault);
   }
 

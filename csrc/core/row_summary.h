@@ -10,7 +10,7 @@ namespace flexiwalk {
 FW_INLINE float round_up(double x) { return static_cast<float>(x * (1 + 0x1p-20)); }
 
 template <class Team>
-FW_INLINE RowSummary summarize_row(const Graph& graph, Row row, const Team& team) {
+FW_TEAM RowSummary summarize_row(const Graph& graph, Row row, const Team& team) {
   double max = 0, sum = 0;
   for (int64_t edge = row.begin + team.member; edge < row.end(); edge += Team::kSize) {
     const double weight = graph.weight_at(edge);

@@ -1,0 +1,103 @@
+// Skip-gram on CUDA: a warp to a walk, a lane to every 32nd dimension.
+//
+// All lanes draw the same random numbers, so they agree on each window without communicating.
+// Warps update the tables with atomic adds and no locks.
+#pragma once
+
+#include "core/skipgram.h"
+#include "cuda/warp.cuh"
+
+namespace flexiwalk::cuda {
+
+// A warp's share of the scratch memory. torch_flexiwalk/skipgram/model.py sizes it.
+struct Scratch {
+  int32_t* nodes;    // [width]
+  int32_t* targets;  // [1 + negatives]
+  float* deltas;     // [1 + negatives][32]
+  float* gradients;  // [2 * window + 1][1 + negatives]
+};
+
+__device__ __forceinline__ float train_window(const Training& t, const Scratch& scratch,
+                                              int64_t first, int64_t centre, int64_t last,
+                                              float rate) {
+  const Warp warp;
+  const int32_t targets = 1 + t.negatives;
+  const auto gradient = [&](int64_t i, int32_t k) -> float& {
+    return scratch.gradients[(i - first) * targets + k];
+  };
+  const auto input = [&](int64_t i) { return t.input + scratch.nodes[i] * t.dim; };
+  const auto output = [&](int32_t k) { return t.output + greater(scratch.targets[k], 0) * t.dim; };
+
+  float loss = 0;
+  for (int64_t i = first; i <= last; ++i)
+    for (int32_t k = 0; k < targets; ++k) {
+      float step = 0;
+      if (i != centre && scratch.targets[k] != kNoNode) {
+        const float *in = input(i), *out = output(k);
+        float dot = 0;
+        for (int64_t d = warp.member; d < t.dim; d += kLanes) dot = fmaf(in[d], out[d], dot);
+        const float sign = k == 0 ? 1 : -1;
+        const float odds_against = expf(-sign * fminf(fmaxf(warp.sum(dot), -kMaxScore), kMaxScore));
+        loss += log1pf(odds_against);
+        step = sign * rate * odds_against / (1 + odds_against);
+      }
+      if (warp.member == 0) gradient(i, k) = step;
+    }
+  __syncwarp(kAllLanes);
+
+  for (int64_t d = warp.member; d < t.dim; d += kLanes) {
+    for (int32_t k = 0; k < targets; ++k) {
+      float delta = 0;
+      for (int64_t i = first; i <= last; ++i) delta = fmaf(gradient(i, k), input(i)[d], delta);
+      scratch.deltas[k * kLanes + warp.member] = delta;
+    }
+    for (int64_t i = first; i <= last; ++i) {
+      float delta = 0;
+      for (int32_t k = 0; k < targets; ++k) delta = fmaf(gradient(i, k), output(k)[d], delta);
+      if (i != centre) atomicAdd(input(i) + d, delta);
+    }
+    for (int32_t k = 0; k < targets; ++k)
+      if (scratch.targets[k] != kNoNode)
+        atomicAdd(output(k) + d, scratch.deltas[k * kLanes + warp.member]);
+  }
+  __syncwarp(kAllLanes);
+  return loss;
+}
+
+static __global__ void skipgram_kernel(const __grid_constant__ Training t, int64_t workers,
+                                       int32_t* memory, int64_t words_per_worker) {
+  for (int64_t worker = warp_index(); worker < workers; worker += warp_count()) {
+    int32_t* own = memory + worker * words_per_worker;
+    float* reals = reinterpret_cast<float*>(own + t.width + 1 + t.negatives);
+    const Scratch scratch{own, own + t.width, reals, reals + (1 + t.negatives) * kLanes};
+    double loss = 0, pairs = 0;
+    for (int64_t walk = worker; walk < t.num_walks; walk += workers) {
+      Random random = t.stream(walk);
+      int64_t size = 0;
+      t.subsample(walk, random, [&](int32_t node) {
+        if (lane() == 0) scratch.nodes[size] = node;
+        ++size;
+      });
+      __syncwarp(kAllLanes);
+      for (int64_t centre = 0; centre < size && size > 1; ++centre) {
+        const int32_t reach = t.draw_reach(random), node = scratch.nodes[centre];
+        const Row type = t.type_of(node);
+        for (int32_t k = 0; k <= t.negatives; ++k) {
+          const int32_t target = k == 0 ? node : t.draw_negative(random, type, node);
+          if (lane() == 0) scratch.targets[k] = target;
+        }
+        __syncwarp(kAllLanes);
+        const int64_t first = greater<int64_t>(centre - reach, 0),
+                      last = lesser(centre + reach, size - 1);
+        loss += train_window(t, scratch, first, centre, last, t.rate(walk));
+        pairs += last - first;
+      }
+    }
+    if (lane() == 0) {
+      t.totals[2 * worker] = loss;
+      t.totals[2 * worker + 1] = pairs;
+    }
+  }
+}
+
+}  // namespace flexiwalk::cuda
