@@ -39,7 +39,9 @@ def preset_sources(engine: object) -> list[str]:
     fields, paths = own_module("walks.fields"), []
     for walk in own_module("walks.presets").one_of_each():
         program = fields.program_of(walk, fields.values_of(walk))
-        text = own_module("compiler.program").translation_unit([program], engine.name, engine.header)
+        text = own_module("compiler.program").translation_unit(
+            [program], engine.name, engine.header
+        )
         path = Path("build", "presets", f"{engine.name}_{program.title}{engine.suffix}")
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists() or path.read_text() != text:

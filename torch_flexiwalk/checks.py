@@ -82,7 +82,9 @@ def tensor(name: str, value: Any) -> Tensor:
 def vector(name: str, value: Any) -> Tensor:
     result = tensor(name, value)
     if result.dim() != 1 or result.layout != torch.strided:
-        raise ValueError(f"{name} must be dense, with one dimension; got shape {list(result.shape)}")
+        raise ValueError(
+            f"{name} must be dense, with one dimension; got shape {list(result.shape)}"
+        )
     return result
 
 

@@ -18,7 +18,11 @@ def checksum(tensor: Tensor) -> int:
 
 
 def write(
-    path: str | os.PathLike[str], kind: str, version: int, tensors: dict[str, Tensor], facts: dict[str, Any]
+    path: str | os.PathLike[str],
+    kind: str,
+    version: int,
+    tensors: dict[str, Tensor],
+    facts: dict[str, Any],
 ) -> None:
     from safetensors import SafetensorError
     from safetensors.torch import save_file

@@ -103,7 +103,9 @@ def typed_edges(
             checks.nodes(name, ids, len(span))
             found.append(ids.long() + span.start)
         labels.append(torch.full_like(sources[-1], label, dtype=torch.int32))
-        weight = checks.vector(f"the weight of {edge_type}", weights.get(edge_type, torch.ones_like(labels[-1])))
+        weight = checks.vector(
+            f"the weight of {edge_type}", weights.get(edge_type, torch.ones_like(labels[-1]))
+        )
         if len(weight) != len(labels[-1]):
             raise ValueError(f"{edge_type} has {len(labels[-1])} edges, but {len(weight)} weights")
         values.append(weight.to(ends.src.device))

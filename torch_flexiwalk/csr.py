@@ -97,7 +97,9 @@ def _rows_are_sorted(rowptr: Tensor, col: Tensor) -> bool:
     return True
 
 
-def stored(tensor: Tensor, dtype: torch.dtype, device: torch.device, borrow: bool = False) -> Tensor:
+def stored(
+    tensor: Tensor, dtype: torch.dtype, device: torch.device, borrow: bool = False
+) -> Tensor:
     if borrow and (tensor.dtype, tensor.device) == (dtype, device) and tensor.is_contiguous():
         return tensor
     return engines.allocate(tensor.shape, dtype, device).copy_(tensor)
@@ -133,13 +135,18 @@ def from_rows(
     col = stored(col, torch.int32, home, borrow)
     if not _rows_are_sorted(offsets, col):
         return _reordered(offsets, col, edge_order(offsets, col), *per_edge)
-    return Csr.of(offsets, col, *(t if t is None else stored(t, t.dtype, home, borrow) for t in per_edge))
+    return Csr.of(
+        offsets, col, *(t if t is None else stored(t, t.dtype, home, borrow) for t in per_edge)
+    )
 
 
 def from_pairs(
     src: Any, dst: Any, weight: Any, label: Any, num_nodes: int | None, home: torch.device
 ) -> Csr:
-    ends = {name: checks.integers(name, end) for name, end in (("edge_index[0]", src), ("edge_index[1]", dst))}
+    ends = {
+        name: checks.integers(name, end)
+        for name, end in (("edge_index[0]", src), ("edge_index[1]", dst))
+    }
     if num_nodes is None:
         num_nodes = max(max(int(end.max()) + 1 if len(end) else 0 for end in ends.values()), 0)
     num_nodes = checks.integer("num_nodes", num_nodes, 0, MAX_NODES + 1)

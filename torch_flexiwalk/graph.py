@@ -74,7 +74,9 @@ class Graph:
     def _from_edges(cls, edges: convert.Edges, index: bool) -> Graph:
         device = edges.src.device
         rows = csr.from_pairs(*edges[:5], engines.home_of(device))
-        return cls._of(Prepared.build(rows, index, edges.label is not None), device, **edges.attributes)
+        return cls._of(
+            Prepared.build(rows, index, edges.label is not None), device, **edges.attributes
+        )
 
     @classmethod
     def from_edge_index(
@@ -101,7 +103,12 @@ class Graph:
 
     @classmethod
     def from_networkx(
-        cls, graph: Any, weight: str | None = "weight", label: str | None = None, *, index: bool = True
+        cls,
+        graph: Any,
+        weight: str | None = "weight",
+        label: str | None = None,
+        *,
+        index: bool = True,
     ) -> Graph:
         """From a NetworkX graph, given the names of its edge attributes. Keeps `names`.
 
@@ -111,7 +118,12 @@ class Graph:
 
     @classmethod
     def from_pyg(
-        cls, data: Any, weight: str | None = "edge_weight", label: str | None = "edge_type", *, index: bool = True
+        cls,
+        data: Any,
+        weight: str | None = "edge_weight",
+        label: str | None = "edge_type",
+        *,
+        index: bool = True,
     ) -> Graph:
         """From PyG's Data or HeteroData, given the names of its edge attributes.
 
@@ -227,7 +239,9 @@ class Graph:
                 raise ValueError(f"devices must be a list of at least one device, got {devices!r}")
             self._unedited()
             replicas = [self._replica(device) for device in devices]
-            nodes, edges = sharing.walk_on_replicas(replicas, start, walk_length, walk, options, self.device)
+            nodes, edges = sharing.walk_on_replicas(
+                replicas, start, walk_length, walk, options, self.device
+            )
         elif ops.is_traced(start):
             graph = self._handle, self._marker, None, None
             nodes, edges = ops.record(graph, start, walk_length, walk, options)

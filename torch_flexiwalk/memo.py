@@ -45,7 +45,11 @@ class Memo:
         return Memo, ()
 
     def get(
-        self, tag: Hashable, tensors: Sequence[Tensor], build: Callable[[], T], distrust: bool = False
+        self,
+        tag: Hashable,
+        tensors: Sequence[Tensor],
+        build: Callable[[], T],
+        distrust: bool = False,
     ) -> T:
         # Keyed by storage, so that a view taken anew for each call is still known.
         storages = [tensor.untyped_storage() for tensor in tensors]

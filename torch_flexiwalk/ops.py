@@ -54,7 +54,11 @@ def _has_memory(tensor: Tensor) -> bool:
 
 
 def record(
-    graph: Sequence[Tensor | None], start: Any, walk_length: int, walk: Walk | None, options: Options
+    graph: Sequence[Tensor | None],
+    start: Any,
+    walk_length: int,
+    walk: Walk | None,
+    options: Options,
 ) -> tuple[Tensor, Tensor]:
     """Walks through the private operator. `graph` is (rowptr, col, weight, label); for a Graph,
     its id and an empty tensor on its device stand in for the first two.
@@ -74,7 +78,13 @@ def record(
 
 
 def _sample(
-    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, start: Tensor, length: int, *rest: Any
+    rowptr: Tensor,
+    col: Tensor,
+    weight: Tensor | None,
+    label: Tensor | None,
+    start: Tensor,
+    length: int,
+    *rest: Any,
 ) -> tuple[Tensor, Tensor]:
     walk, (drawn, seed, *others) = fields.unpack(*rest[:4]), rest[4:]
     if rowptr.dim() == 0:
@@ -88,7 +98,13 @@ def _sample(
 
 
 def _sample_shapes(
-    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, start: Tensor, length: int, *rest: Any
+    rowptr: Tensor,
+    col: Tensor,
+    weight: Tensor | None,
+    label: Tensor | None,
+    start: Tensor,
+    length: int,
+    *rest: Any,
 ) -> tuple[Tensor, Tensor]:
     edges = (start.shape[0], length) if Options(*rest[5:]).return_edges else (0,)
     nodes = col.new_empty((start.shape[0], length + 1), dtype=output_dtype(start))

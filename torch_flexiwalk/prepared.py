@@ -64,7 +64,9 @@ class Prepared:
             self._num_labels = min(high - low + 1, 16)
         return self._num_labels
 
-    def candidates_for(self, program: Program, values: dict[str, Any], distrust: bool) -> Candidates:
+    def candidates_for(
+        self, program: Program, values: dict[str, Any], distrust: bool
+    ) -> Candidates:
         analysis = program.analysis
         if analysis.wanted_label:
             return self.grouped_by_label()

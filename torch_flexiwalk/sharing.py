@@ -14,6 +14,14 @@ from .prepared import Prepared
 from .walks import Walk
 
 
+def scramble(x: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    """A hash of uint64 values."""
+    for _ in range(2):
+        x = (x + np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xD6E8FEB86659FD93)
+        x ^= x >> np.uint64(32)
+    return x
+
+
 def share(first: int, count: int, part: int, parts: int) -> Tensor:
     """Which of the walks numbered from `first` belong to `part`, as offsets from `first`.
 
@@ -21,8 +29,7 @@ def share(first: int, count: int, part: int, parts: int) -> Tensor:
     one walk, and no pattern in the start nodes can line up with a part.
     """
     runs = np.arange(first // parts, -(-(first + count) // parts), dtype=np.uint64)
-    mixed = runs * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93) >> np.uint64(33)
+    mixed = scramble(runs) >> np.uint64(33)
     offsets = runs.astype(np.int64) * parts + (mixed.astype(np.int64) + part) % parts - first
     return torch.from_numpy(offsets[(offsets >= 0) & (offsets < count)])
 
@@ -40,7 +47,9 @@ def walk_on_replicas(
     length, count = checks.integer("walk_length", walk_length), len(start)
     options = options._replace(seed=checks.seed(options.seed))
     dtype, width = output_dtype(start), length * bool(options.return_edges)
-    memory.check_output(2 * count * ((length + 1) * dtype.itemsize + width * 8), count, length, device)
+    memory.check_output(
+        2 * count * ((length + 1) * dtype.itemsize + width * 8), count, length, device
+    )
     shares = [share(0, count, part, len(replicas)) for part in range(len(replicas))]
 
     def run(replica: Prepared, index: Tensor) -> Result:

@@ -23,12 +23,15 @@ void for_each_row(const Tensor& rowptr, const Visit& visit) {
   });
 }
 
-void huge_pages(Tensor tensor) { advise_huge_pages(tensor.data_ptr(), tensor.numel() * tensor.element_size()); }
+void huge_pages(Tensor tensor) {
+  advise_huge_pages(tensor.data_ptr(), tensor.numel() * tensor.element_size());
+}
 
 void summarize(Tensors tensors, Tensor summary) {
   const Graph graph = graph_of(tensors);
   RowSummary* out = pointer<RowSummary>(summary);
-  for_each_row(tensors[0], [&](int64_t node, Row row) { out[node] = summarize_row(graph, row, cpu::Solo{}); });
+  for_each_row(tensors[0],
+               [&](int64_t node, Row row) { out[node] = summarize_row(graph, row, cpu::Solo{}); });
 }
 
 void fill_filter(Tensors tensors, Tensor filter) {
@@ -70,8 +73,9 @@ void sort_edges_as(const Tensor& rowptr, const Tensor& source, const Tensor& key
   } else {
     for (int64_t edge = 0; edge < edges; ++edge) order[edge] = edge;
   }
-  for_each_row(rowptr, [order, values = pointer<Key>(keys), scratch = std::vector<std::pair<Key, Index>>()](
-                           int64_t, Row row) mutable { cpu::sort_row(values, row, order, scratch); });
+  for_each_row(rowptr,
+               [order, values = pointer<Key>(keys), scratch = std::vector<std::pair<Key, Index>>()](
+                   int64_t, Row row) mutable { cpu::sort_row(values, row, order, scratch); });
 }
 
 // The stable order of the edges by (source, key). With no `source`, they are already in rows.
@@ -89,7 +93,9 @@ void sort_edges(Tensor rowptr, Tensor source, Tensor keys, Tensor order) {
 FW_OPERATOR(CPU, "cpu_huge_pages", "(Tensor tensor) -> ()", &huge_pages)
 FW_OPERATOR(CPU, "cpu_summarize", "(Tensor[] graph, Tensor(a!) summary) -> ()", &summarize)
 FW_OPERATOR(CPU, "cpu_fill_filter", "(Tensor[] graph, Tensor(a!) filter) -> ()", &fill_filter)
-FW_OPERATOR(CPU, "cpu_fill_alias", "(Tensor[] graph, Tensor(a!) table, Tensor(b!) other_offset) -> ()", &fill_alias)
-FW_OPERATOR(CPU, "cpu_sort_edges", "(Tensor rowptr, Tensor source, Tensor keys, Tensor(a!) order) -> ()", &sort_edges)
+FW_OPERATOR(CPU, "cpu_fill_alias",
+            "(Tensor[] graph, Tensor(a!) table, Tensor(b!) other_offset) -> ()", &fill_alias)
+FW_OPERATOR(CPU, "cpu_sort_edges",
+            "(Tensor rowptr, Tensor source, Tensor keys, Tensor(a!) order) -> ()", &sort_edges)
 
 }  // namespace flexiwalk::bindings

@@ -5,7 +5,8 @@
 #include "bindings/walk.h"
 #include "cpu/engine.h"
 
-#define FW_REGISTER_WALK(name, Policy) FW_WALK_OPERATOR(CPU, name, flexiwalk::bindings::CpuEngine, Policy)
+#define FW_REGISTER_WALK(name, Policy) \
+  FW_WALK_OPERATOR(CPU, name, flexiwalk::bindings::CpuEngine, Policy)
 
 namespace flexiwalk::bindings {
 

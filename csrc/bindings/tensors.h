@@ -11,8 +11,8 @@
 #include "core/graph.h"
 
 // Every kernel is the private operator flexiwalk_native::<engine>_<name>.
-#define FW_OPERATOR(key, name, schema, function)                                   \
-  STABLE_TORCH_LIBRARY_FRAGMENT(flexiwalk_native, m) { m.def(name schema); }       \
+#define FW_OPERATOR(key, name, schema, function)                             \
+  STABLE_TORCH_LIBRARY_FRAGMENT(flexiwalk_native, m) { m.def(name schema); } \
   STABLE_TORCH_LIBRARY_IMPL(flexiwalk_native, key, m) { m.impl(name, TORCH_BOX(function)); }
 
 namespace flexiwalk::bindings {
@@ -28,17 +28,27 @@ T* pointer(const Tensor& tensor) {
 
 inline Element element_of(Type type) {
   switch (type) {
-    case Type::Float: return Element::kF32;
-    case Type::Double: return Element::kF64;
-    case Type::Half: return Element::kF16;
-    case Type::BFloat16: return Element::kBF16;
+    case Type::Float:
+      return Element::kF32;
+    case Type::Double:
+      return Element::kF64;
+    case Type::Half:
+      return Element::kF16;
+    case Type::BFloat16:
+      return Element::kBF16;
     case Type::Bool:
-    case Type::Byte: return Element::kU8;
-    case Type::Char: return Element::kI8;
-    case Type::Short: return Element::kI16;
-    case Type::Int: return Element::kI32;
-    case Type::Long: return Element::kI64;
-    default: STD_TORCH_CHECK(false, "flexiwalk: no kernel reads this dtype");
+    case Type::Byte:
+      return Element::kU8;
+    case Type::Char:
+      return Element::kI8;
+    case Type::Short:
+      return Element::kI16;
+    case Type::Int:
+      return Element::kI32;
+    case Type::Long:
+      return Element::kI64;
+    default:
+      STD_TORCH_CHECK(false, "flexiwalk: no kernel reads this dtype");
   }
 }
 
@@ -49,8 +59,15 @@ inline Array array(const Tensor& tensor) {
 
 // In the order of Csr in torch_flexiwalk/csr.py.
 inline Graph graph_of(const Tensors& t) {
-  return {t[0].numel() - 1, t[1].numel(), pointer<int64_t>(t[0]), pointer<int32_t>(t[1]),
-          array(t[2]), array(t[3]), array(t[4]), pointer<uint64_t>(t[5]), pointer<RowSummary>(t[6])};
+  return {t[0].numel() - 1,
+          t[1].numel(),
+          pointer<int64_t>(t[0]),
+          pointer<int32_t>(t[1]),
+          array(t[2]),
+          array(t[3]),
+          array(t[4]),
+          pointer<uint64_t>(t[5]),
+          pointer<RowSummary>(t[6])};
 }
 
 inline AliasTable alias_of(const Tensor& table, const int32_t* col, const int32_t* other_offset) {

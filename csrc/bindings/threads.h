@@ -27,7 +27,8 @@ inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] int6
 #ifdef MADV_HUGEPAGE
   constexpr uintptr_t kPage = 2 << 20;
   const uintptr_t address = reinterpret_cast<uintptr_t>(data);
-  const uintptr_t first = (address + kPage - 1) & ~(kPage - 1), last = (address + bytes) & ~(kPage - 1);
+  const uintptr_t first = (address + kPage - 1) & ~(kPage - 1),
+                  last = (address + bytes) & ~(kPage - 1);
   if (first < last) madvise(reinterpret_cast<void*>(first), last - first, MADV_HUGEPAGE);
 #endif
 }

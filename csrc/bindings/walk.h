@@ -13,11 +13,21 @@
 namespace flexiwalk::bindings {
 
 // The walk's own values follow these in `integers` and `reals`.
-enum Integer { kSeed, kFirstWalk, kSampler, kReportIsRead, kCounts, kNumLabels, kLabelsFromZero, kIntegers };
+enum Integer {
+  kSeed,
+  kFirstWalk,
+  kSampler,
+  kReportIsRead,
+  kCounts,
+  kNumLabels,
+  kLabelsFromZero,
+  kIntegers
+};
 enum Real { kRestart, kStop, kCostRatio, kReals };
 
 // In the order of Candidates in torch_flexiwalk/candidates.py, after the graph's seven tensors.
-inline Candidates candidates_of(const Tensors& t, const Graph& graph, const std::vector<int64_t>& integers) {
+inline Candidates candidates_of(const Tensors& t, const Graph& graph,
+                                const std::vector<int64_t>& integers) {
   Candidates c{graph.rowptr, graph.col};
   c.num_labels = integers[kNumLabels];
   c.labels_count_from_zero = integers[kLabelsFromZero];
@@ -42,15 +52,15 @@ inline std::vector<Field> fields_of(const Tensors& arrays) {
 }
 
 template <class Engine, class Policy>
-void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vector<double> reals, Tensor start,
-          Tensor streams, Tensor nodes, Tensor edges, Tensor report) {
+void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vector<double> reals,
+          Tensor start, Tensor streams, Tensor nodes, Tensor edges, Tensor report) {
   const Request request{array(start),
                         pointer<int64_t>(streams),
                         start.numel(),
                         static_cast<int32_t>(nodes.size(1) - 1),
                         nodes.scalar_type() == Type::Long,
                         integers[kReportIsRead] != 0,
- integers[kCounts] != 0,
+                        integers[kCounts] != 0,
                         nodes.data_ptr(),
                         pointer<int64_t>(edges),
                         pointer<int64_t>(report),
@@ -63,7 +73,8 @@ void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vec
   const std::vector<Field> fields = fields_of(arrays);
   const Arguments arguments{reals.data() + kReals, integers.data() + kIntegers, fields.data()};
   const Graph view = graph_of(graph);
-  Engine::run(Job<Policy>{view, candidates_of(graph, view, integers), request, Policy(arguments)}, nodes);
+  Engine::run(Job<Policy>{view, candidates_of(graph, view, integers), request, Policy(arguments)},
+              nodes);
 }
 
 }  // namespace flexiwalk::bindings

@@ -1,8 +1,8 @@
 // Walker's alias tables (1977), one per row, over the static edge weights.
 //
 // A slot is {threshold, other node, own node}, so that one read gives the next node. Beside 64-bit
-// weights the slot has two words and its own node is read from `col`, which keeps the memory budget.
-// Thresholds have 32 bits: a draw is within 2^-32 of the weights in total variation.
+// weights the slot has two words and its own node is read from `col`, which keeps the memory
+// budget. Thresholds have 32 bits: a draw is within 2^-32 of the weights in total variation.
 #pragma once
 
 #include "core/array.h"
@@ -15,7 +15,8 @@ constexpr int32_t kNoNode = -1;
 struct AliasTable {
   const int32_t* slots;  // null if absent
   const int32_t* own;
-  const int32_t* other_offset;  // of the other edge from its slot; built only when edges are asked for
+  const int32_t*
+      other_offset;  // of the other edge from its slot; built only when edges are asked for
   int32_t stride, own_stride;
 
   FW_INLINE const int32_t* slot_address(int64_t slot) const { return slots + slot * stride; }

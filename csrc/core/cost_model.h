@@ -11,25 +11,29 @@ namespace flexiwalk {
 // What starting a scan costs, in edges: its cache misses and its first keys.
 constexpr double kScanOverhead = 48;
 
-FW_INLINE bool prefers_rejection(double cost_ratio, double envelope, double weight, int64_t degree) {
+FW_INLINE bool prefers_rejection(double cost_ratio, double envelope, double weight,
+                                 int64_t degree) {
   return cost_ratio * envelope < weight * (degree + kScanOverhead);
 }
 
 // The weight expected under the envelope. Half of an outlier region is taken to be full.
 template <Proposal kProposal>
-FW_INLINE double expected_weight(const Graph& graph, int32_t node, const Limits& limits, const Envelope& envelope) {
+FW_INLINE double expected_weight(const Graph& graph, int32_t node, const Limits& limits,
+                                 const Envelope& envelope) {
   double body = lesser(limits.mean, envelope.body);
-  if (kProposal == Proposal::kThinned) body *= graph.summary[node].relative_sum / graph.row(node).size;
+  if (kProposal == Proposal::kThinned)
+    body *= graph.summary[node].relative_sum / graph.row(node).size;
   return body + (envelope.near - envelope.body) / 2;
 }
 
 // Whether this step starts with trials. If not, it is a scan.
 template <Proposal kProposal, class Policy>
-FW_INLINE bool starts_with_trials(const Job<Policy>& job, const typename Job<Policy>::Cursor& c, Row row,
-                                  const Limits& limits, const Envelope& envelope) {
+FW_INLINE bool starts_with_trials(const Job<Policy>& job, const typename Job<Policy>::Cursor& c,
+                                  Row row, const Limits& limits, const Envelope& envelope) {
   // Outside this range a dart's height would overflow or lose its precision.
   if (FW_UNLIKELY(!(envelope.near > 0x1p-900 && envelope.near < 0x1p900))) return false;
-  if (FW_UNLIKELY(job.request.sampler != Sampler::kAuto)) return job.request.sampler == Sampler::kRejection;
+  if (FW_UNLIKELY(job.request.sampler != Sampler::kAuto))
+    return job.request.sampler == Sampler::kRejection;
   const double weight = expected_weight<kProposal>(job.graph, c.walker.node, limits, envelope);
   return prefers_rejection(job.request.cost_ratio, envelope.near, weight, row.size);
 }

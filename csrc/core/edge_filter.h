@@ -20,8 +20,8 @@ struct FilterProbe {
 };
 
 FW_INLINE FilterProbe filter_probe(Row row, int32_t dst) {
-  const Product mixed = multiply_wide((static_cast<uint64_t>(row.begin) << 31) + dst + 0x632be59bd9b4e019,
-                                      0x9e3779b97f4a7c15);
+  const Product mixed = multiply_wide(
+      (static_cast<uint64_t>(row.begin) << 31) + dst + 0x632be59bd9b4e019, 0x9e3779b97f4a7c15);
   const uint64_t hash = mixed.high ^ mixed.low;
   const int64_t place = row.begin + multiply_wide(hash, row.size).high;
   return {place >> 2, static_cast<uint32_t>(hash >> 14)};

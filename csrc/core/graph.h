@@ -26,9 +26,7 @@ struct Graph {
   FW_INLINE Row row(int64_t node) const { return row_at(rowptr, node); }
 
   // `col` may be the caller's memory, and edited unseen. That must not become a wild read.
-  FW_INLINE int32_t confine(int32_t node) const {
-    return lesser<uint32_t>(node, num_nodes - 1);
-  }
+  FW_INLINE int32_t confine(int32_t node) const { return lesser<uint32_t>(node, num_nodes - 1); }
 
   FW_INLINE double weight_at(int64_t edge) const {
     FW_COUNT(weight_reads);

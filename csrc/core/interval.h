@@ -21,7 +21,9 @@ FW_INLINE Interval anything() { return {-kInfinity, kInfinity, 1, true}; }
 FW_INLINE Interval between(double lo, double hi, bool suspect = false) {
   return {lo, hi, (lo + hi) / 2, suspect};
 }
-FW_INLINE Interval flagged(Interval a, bool suspect) { return {a.lo, a.hi, a.mean, a.suspect || suspect}; }
+FW_INLINE Interval flagged(Interval a, bool suspect) {
+  return {a.lo, a.hi, a.mean, a.suspect || suspect};
+}
 FW_INLINE bool has_zero(Interval a) { return a.lo <= 0 && a.hi >= 0; }
 FW_INLINE bool finite(Interval a) { return a.lo > -kInfinity && a.hi < kInfinity; }
 
@@ -33,7 +35,8 @@ FW_INLINE Interval result(double lo, double hi, double mean, bool suspect) {
 
 FW_INLINE Interval with_margin(Interval a) {
   constexpr double kUp = 1 + 0x1p-48, kDown = 1 - 0x1p-48;
-  return result(a.lo * (a.lo < 0 ? kUp : kDown), a.hi * (a.hi < 0 ? kDown : kUp), a.mean, a.suspect);
+  return result(a.lo * (a.lo < 0 ? kUp : kDown), a.hi * (a.hi < 0 ? kDown : kUp), a.mean,
+                a.suspect);
 }
 
 // The result of integer arithmetic done in doubles, which are exact only below 2^53.
@@ -66,7 +69,8 @@ FW_INLINE Interval indexed(Interval value, Interval index, double lo, double end
 
 FW_INLINE Interval corners(double w, double x, double y, double z, double mean, bool suspect) {
   if (w != w || x != x || y != y || z != z) return anything();
-  return result(lesser(lesser(w, x), lesser(y, z)), greater(greater(w, x), greater(y, z)), mean, suspect);
+  return result(lesser(lesser(w, x), lesser(y, z)), greater(greater(w, x), greater(y, z)), mean,
+                suspect);
 }
 
 FW_INLINE Interval neg(Interval a) { return {-a.hi, -a.lo, -a.mean, a.suspect}; }
@@ -75,19 +79,25 @@ FW_INLINE Interval add(Interval a, Interval b) {
 }
 FW_INLINE Interval sub(Interval a, Interval b) { return add(a, neg(b)); }
 FW_INLINE Interval mul(Interval a, Interval b) {
-  return corners(a.lo * b.lo, a.lo * b.hi, a.hi * b.lo, a.hi * b.hi, a.mean * b.mean, a.suspect || b.suspect);
+  return corners(a.lo * b.lo, a.lo * b.hi, a.hi * b.lo, a.hi * b.hi, a.mean * b.mean,
+                 a.suspect || b.suspect);
 }
 FW_INLINE Interval div(Interval a, Interval b) {
   if (has_zero(b)) return a.lo >= 0 && b.lo >= 0 ? Interval{0, kInfinity, 1, true} : anything();
-  return corners(a.lo / b.lo, a.lo / b.hi, a.hi / b.lo, a.hi / b.hi, a.mean / b.mean, a.suspect || b.suspect);
+  return corners(a.lo / b.lo, a.lo / b.hi, a.hi / b.lo, a.hi / b.hi, a.mean / b.mean,
+                 a.suspect || b.suspect);
 }
 FW_INLINE Interval abs(Interval a) {
   return {greater(0.0, greater(a.lo, -a.hi)), greater(-a.lo, a.hi), fabs(a.mean), a.suspect};
 }
 
-FW_INLINE Interval floor(Interval a) { return result(::floor(a.lo), ::floor(a.hi), a.mean, a.suspect); }
+FW_INLINE Interval floor(Interval a) {
+  return result(::floor(a.lo), ::floor(a.hi), a.mean, a.suspect);
+}
 FW_INLINE Interval ceil(Interval a) { return neg(floor(neg(a))); }
-FW_INLINE Interval to_int(Interval a) { return result(::trunc(a.lo), ::trunc(a.hi), a.mean, a.suspect); }
+FW_INLINE Interval to_int(Interval a) {
+  return result(::trunc(a.lo), ::trunc(a.hi), a.mean, a.suspect);
+}
 FW_INLINE Interval widen(Interval a) { return flagged(a, a.lo < -0x1p53 || a.hi > 0x1p53); }
 
 FW_INLINE Interval floordiv(Interval a, Interval b) {
@@ -123,8 +133,12 @@ FW_INLINE Interval unequal(Interval a, Interval b) {
 FW_INLINE Interval truth(bool always, bool never, bool suspect) {
   return between(always && !suspect, !never || suspect, suspect);
 }
-FW_INLINE Interval lt(Interval a, Interval b) { return truth(a.hi < b.lo, a.lo >= b.hi, a.suspect || b.suspect); }
-FW_INLINE Interval le(Interval a, Interval b) { return truth(a.hi <= b.lo, a.lo > b.hi, a.suspect || b.suspect); }
+FW_INLINE Interval lt(Interval a, Interval b) {
+  return truth(a.hi < b.lo, a.lo >= b.hi, a.suspect || b.suspect);
+}
+FW_INLINE Interval le(Interval a, Interval b) {
+  return truth(a.hi <= b.lo, a.lo > b.hi, a.suspect || b.suspect);
+}
 FW_INLINE Interval eq(Interval a, Interval b) {
   return truth(a.lo == b.hi && a.hi == b.lo, a.hi < b.lo || b.hi < a.lo, a.suspect || b.suspect);
 }
@@ -149,8 +163,8 @@ FW_INLINE Interval pow(Interval a, Interval b) {
   }
   a.lo += 0.0;  // -0.0 would turn a pole's sign
   a.hi += 0.0;
-  return with_margin(corners(::pow(a.lo, b.lo), ::pow(a.lo, b.hi), ::pow(a.hi, b.lo), ::pow(a.hi, b.hi),
-                             ::pow(a.mean, b.mean), a.suspect || b.suspect));
+  return with_margin(corners(::pow(a.lo, b.lo), ::pow(a.lo, b.hi), ::pow(a.hi, b.lo),
+                             ::pow(a.hi, b.hi), ::pow(a.mean, b.mean), a.suspect || b.suspect));
 }
 
 // A function that rises over its domain [from, to].
@@ -176,12 +190,16 @@ FW_INLINE Interval tan(Interval a) {
   if (a.lo < -1.57 || a.hi > 1.57) return anything();
   return with_margin(between(::tan(a.lo), ::tan(a.hi), a.suspect));
 }
-FW_INLINE Interval acos(Interval a) { return between(0, 3.1416, a.suspect || a.lo < -1 || a.hi > 1); }
+FW_INLINE Interval acos(Interval a) {
+  return between(0, 3.1416, a.suspect || a.lo < -1 || a.hi > 1);
+}
 FW_INLINE Interval cosh(Interval a) {
   a = abs(a);
   return with_margin(result(::cosh(a.lo), ::cosh(a.hi), ::cosh(a.mean), a.suspect));
 }
-FW_INLINE Interval atan2(Interval a, Interval b) { return between(-3.1416, 3.1416, a.suspect || b.suspect); }
+FW_INLINE Interval atan2(Interval a, Interval b) {
+  return between(-3.1416, 3.1416, a.suspect || b.suspect);
+}
 FW_INLINE Interval fmod(Interval a, Interval b) {
   const Interval rest = mod(a, abs(b));
   return between(a.lo < 0 ? -rest.hi : 0, rest.hi, rest.suspect);
@@ -189,7 +207,8 @@ FW_INLINE Interval fmod(Interval a, Interval b) {
 FW_INLINE Interval hypot(Interval a, Interval b) {
   a = abs(a);
   b = abs(b);
-  return with_margin(result(::hypot(a.lo, b.lo), b.suspect || a.suspect ? kInfinity : ::hypot(a.hi, b.hi),
+  return with_margin(result(::hypot(a.lo, b.lo),
+                            b.suspect || a.suspect ? kInfinity : ::hypot(a.hi, b.hi),
                             ::hypot(a.mean, b.mean), a.suspect || b.suspect));
 }
 FW_INLINE Interval copysign(Interval a, Interval b) {

@@ -7,7 +7,15 @@
 namespace flexiwalk {
 
 // In the order of FAULTS in torch_flexiwalk/compiler/errors.py.
-enum class Fault : int32_t { kWeight = 1, kZeroDivision, kIndex, kOverflow, kDomain, kInexact, kLoop };
+enum class Fault : int32_t {
+  kWeight = 1,
+  kZeroDivision,
+  kIndex,
+  kOverflow,
+  kDomain,
+  kInexact,
+  kLoop
+};
 
 // A place in the walk's source. The first fault wins.
 struct Site {
@@ -121,7 +129,7 @@ FW_BINARY(atan2) FW_BINARY(fmod)
 #undef FW_UNARY
 #undef FW_BINARY
 
-    FW_INLINE int64_t to_int(double a, Site site) {
+            FW_INLINE int64_t to_int(double a, Site site) {
   if (a >= -0x1p63 && a < 0x1p63) return static_cast<int64_t>(a);
   return site.raise(a != a ? Fault::kDomain : Fault::kOverflow);
 }
@@ -148,7 +156,8 @@ struct Range {
       : value(start), step(step), left(0) {
     if (step == 0) site.raise(Fault::kDomain);
     if (step > 0 && start < stop) left = (static_cast<uint64_t>(stop) - start - 1) / step + 1;
-    if (step < 0 && start > stop) left = (static_cast<uint64_t>(start) - stop - 1) / magnitude(step) + 1;
+    if (step < 0 && start > stop)
+      left = (static_cast<uint64_t>(start) - stop - 1) / magnitude(step) + 1;
   }
 
   FW_INLINE void advance() {

@@ -1,7 +1,7 @@
 // eRJS: rejection sampling under an estimated bound (Park et al., EuroSys 2026, section 3.3).
 //
-// A trial throws a dart at an envelope that covers the weights, and keeps the edge if the dart lands
-// under its weight. Any cover gives the same distribution, so trials may stop at any count.
+// A trial throws a dart at an envelope that covers the weights, and keeps the edge if the dart
+// lands under its weight. Any cover gives the same distribution, so trials may stop at any count.
 //
 //   body    spans every edge, as the proposal weighs them, up to the bound for the common case;
 //   back    holds what edges back to the previous node have above the body;
@@ -30,7 +30,8 @@ FW_INLINE Proposal proposal_of(const Job<Policy>& job) {
 
 enum Kind { kFar, kNear, kBack };
 
-// Bounds made safe to act on: a dart under `lo` is accepted, and one at or over `hi` rejected, unseen.
+// Bounds made safe to act on: a dart under `lo` is accepted, and one at or over `hi` rejected,
+// unseen.
 struct Limits {
   double lo[3], hi[3];
   double mean;  // of the edges that are not kBack
@@ -47,7 +48,9 @@ template <class Policy>
 FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c) {
   Scope s = job.scope(c);
   const Bounds b = job.policy.bounds(s, c.walker);
-  Limits limits{{b.far.lo, b.near.lo, b.back.lo}, {b.far.hi, b.near.hi, b.back.hi}, (b.far.mean + b.near.mean) / 2};
+  Limits limits{{b.far.lo, b.near.lo, b.back.lo},
+                {b.far.hi, b.near.hi, b.back.hi},
+                (b.far.mean + b.near.mean) / 2};
   const bool suspect = b.far.suspect | b.near.suspect | b.back.suspect |
                        (lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0);
   // Label bounds speak only of the window; without one, the other edges weigh 0.
@@ -69,12 +72,13 @@ struct Envelope {
 // The width, in the body, of an edge of weight 1 (kUniform) or of the row's maximum weight.
 template <Proposal kProposal>
 FW_INLINE double edge_width(const Graph& graph, int32_t node, Row row) {
-  return 1 / (kProposal == Proposal::kAlias ? greater(graph.summary[node].relative_sum, 1.0) : row.size);
+  return 1 / (kProposal == Proposal::kAlias ? greater(graph.summary[node].relative_sum, 1.0)
+                                            : row.size);
 }
 
 template <Proposal kProposal, bool kFolds, class Policy>
-FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c, Row row,
-                               const Limits& limits) {
+FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c,
+                               Row row, const Limits& limits) {
   if (!kFolds || !limits.has_outliers()) return {limits.top(), limits.top(), limits.top()};
   const Graph& graph = job.graph;
   // All the edges to one node, together, are at most this wide.
@@ -84,13 +88,15 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy
     pair *= kProposal == Proposal::kUniform ? summary.parallel : summary.relative_pair;
   }
   const double near_width = Policy::kAsksAdjacency ? pair * graph.row(c.walker.prev).size : 1;
-  const double body = near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
+  const double body =
+      near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
   const double back = body + greater(limits.hi[kBack] - body, 0.0) * pair;
   return {body, back, back + greater(limits.hi[kNear] - body, 0.0) * near_width};
 }
 
 template <class Policy>
-constexpr bool kCanFold = (Policy::kAsksAdjacency || Policy::kAsksReturn) && Policy::kWindow == Window::kNone;
+constexpr bool kCanFold =
+    (Policy::kAsksAdjacency || Policy::kAsksReturn) && Policy::kWindow == Window::kNone;
 
 struct Dart {
   double height;
@@ -108,24 +114,28 @@ FW_INLINE void aim(Dart& dart, Random& random, Row row) {
 // The node that a dart in the body proposes, or kNoNode.
 template <Proposal kProposal, class Policy>
 FW_INLINE int32_t proposed_node(const Job<Policy>& job, int32_t node, const Dart& dart) {
-  if constexpr (kProposal == Proposal::kAlias) return job.candidates.alias.node(dart.slot, dart.coin);
+  if constexpr (kProposal == Proposal::kAlias)
+    return job.candidates.alias.node(dart.slot, dart.coin);
   const int32_t dst = job.graph.confine(job.candidates.col[dart.slot]);
   if constexpr (kProposal == Proposal::kThinned) {
     const double weight = job.graph.weight_at(job.candidates.position(dart.slot));
-    return dst | -static_cast<int32_t>(!(dart.coin * 0x1p-32 < weight / job.graph.summary[node].max));
+    return dst |
+           -static_cast<int32_t>(!(dart.coin * 0x1p-32 < weight / job.graph.summary[node].max));
   }
   return dst;
 }
 
 template <Proposal kProposal, class Policy>
 FW_INLINE int64_t proposed_edge(const Job<Policy>& job, const Dart& dart) {
-  return kProposal == Proposal::kAlias ? job.candidates.alias.edge(dart.slot, dart.coin) : dart.slot;
+  return kProposal == Proposal::kAlias ? job.candidates.alias.edge(dart.slot, dart.coin)
+                                       : dart.slot;
 }
 
 // The node that a dart in the near region proposes, or kNoNode. Each neighbour counts once.
 FW_INLINE int32_t proposed_neighbour(const Graph& graph, int32_t prev, const Dart& dart) {
   const int32_t dst = graph.confine(graph.col[dart.slot]);
-  const bool repeated = graph.summary && dart.slot > graph.rowptr[prev] && graph.col[dart.slot - 1] == dst;
+  const bool repeated =
+      graph.summary && dart.slot > graph.rowptr[prev] && graph.col[dart.slot - 1] == dst;
   return repeated || dst == prev ? kNoNode : dst;
 }
 
@@ -142,7 +152,8 @@ FW_INLINE Verdict judge(const Limits& limits, Kind kind, double height) {
 
 // Before the adjacency test, which most darts never need.
 FW_INLINE Verdict judge_unplaced(const Limits& limits, double height) {
-  return {height < lesser(limits.lo[kFar], limits.lo[kNear]), height >= greater(limits.hi[kFar], limits.hi[kNear])};
+  return {height < lesser(limits.lo[kFar], limits.lo[kNear]),
+          height >= greater(limits.hi[kFar], limits.hi[kNear])};
 }
 
 // The last resort for a dart in the body. A fault is left in the scope.
@@ -156,21 +167,27 @@ FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const typename Job
 // Decides a dart outside the body, given the first edge to its node (or -1). Returns an edge or -1.
 // A miss in the back region reveals that region's true area, which later trials then use.
 template <Proposal kProposal, class Policy>
-FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c, Row row,
-                                 const Limits& limits, Envelope& envelope, const Dart& dart, int64_t edge) {
+FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
+                                 const typename Job<Policy>::Cursor& c, Row row,
+                                 const Limits& limits, Envelope& envelope, const Dart& dart,
+                                 int64_t edge) {
   const Graph& graph = job.graph;
   const bool back = dart.height < envelope.back;
-  const double lo = back ? limits.lo[kBack] : limits.lo[kNear], hi = back ? limits.hi[kBack] : limits.hi[kNear];
-  const double target = back ? dart.height - envelope.body : (dart.height - envelope.back) / graph.row(c.walker.prev).size;
+  const double lo = back ? limits.lo[kBack] : limits.lo[kNear],
+               hi = back ? limits.hi[kBack] : limits.hi[kNear];
+  const double target = back ? dart.height - envelope.body
+                             : (dart.height - envelope.back) / graph.row(c.walker.prev).size;
   double area = 0;
   for (; edge >= 0 && graph.holds_at(row, edge, dart.dst); ++edge) {
     double weight = hi;
     if (lo != hi) {
-      const bool near = Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
+      const bool near =
+          Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
       weight = job.evaluate(s, c.walker, dart.dst, edge, near);
     }
     double width = edge_width<kProposal>(graph, c.walker.node, row);
-    if (kProposal != Proposal::kUniform) width *= graph.weight_at(edge) / graph.summary[c.walker.node].max;
+    if (kProposal != Proposal::kUniform)
+      width *= graph.weight_at(edge) / graph.summary[c.walker.node].max;
     area += greater(weight - envelope.body, 0.0) * width;
     if (target < area) return edge;
   }
@@ -199,10 +216,12 @@ FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::
   }
   aim(dart, c.random, row);
   if ((dst = dart.dst = proposed_node<kProposal>(job, c.walker.node, dart)) == kNoNode) return -1;
-  Verdict verdict = dst == prev ? judge(limits, kBack, dart.height) : judge_unplaced(limits, dart.height);
+  Verdict verdict =
+      dst == prev ? judge(limits, kBack, dart.height) : judge_unplaced(limits, dart.height);
   if (verdict.open()) {
     const bool near = Policy::kAsksAdjacency && prev >= 0 && graph.find(graph.row(prev), dst) >= 0;
-    if (dst != prev) verdict = near ? judge(limits, kNear, dart.height) : judge(limits, kFar, dart.height);
+    if (dst != prev)
+      verdict = near ? judge(limits, kNear, dart.height) : judge(limits, kFar, dart.height);
     if (verdict.open()) verdict.accept = under_weight<kProposal>(job, s, c, dart, near);
   }
   return verdict.accept ? proposed_edge<kProposal>(job, dart) : -1;

@@ -2,8 +2,8 @@
 // section 3.2; Efraimidis and Spirakis, 2006).
 //
 // An edge's key is Exp(1) / weight, the logarithm of the paper's u^(1/w), and the least key wins.
-// The weight that passes before a key falls under the current one is Exp(1) / key, so only the edges
-// that win draw a number. Where that jump lands inside the edge gives the new key for free.
+// The weight that passes before a key falls under the current one is Exp(1) / key, so only the
+// edges that win draw a number. Where that jump lands inside the edge gives the new key for free.
 #pragma once
 
 #include "core/job.h"
@@ -43,7 +43,8 @@ struct Scale {
       int a_exponent, b_exponent;
       product = frexp(a, &a_exponent) * frexp(b, &b_exponent);
       const int32_t exponent = a_exponent + b_exponent - shift;
-      if (exponent > -390 && exponent < 390) return product * bits_as<double>(uint64_t(exponent + 1023) << 52);
+      if (exponent > -390 && exponent < 390)
+        return product * bits_as<double>(uint64_t(exponent + 1023) << 52);
       stray = greater(stray, exponent);
       return 0;
     }
@@ -62,11 +63,14 @@ struct Scale {
 
 // The whole transition weight of a candidate, scaled.
 template <class Policy, class IsNear>
-FW_INLINE double scan_weight(const Job<Policy>& job, Scope& s, const Walker<typename Policy::State>& walker,
-                             int64_t candidate, Scale& scale, IsNear&& is_near) {
+FW_INLINE double scan_weight(const Job<Policy>& job, Scope& s,
+                             const Walker<typename Policy::State>& walker, int64_t candidate,
+                             Scale& scale, IsNear&& is_near) {
   const int32_t dst = job.graph.confine(job.candidates.col[candidate]);
-  const int64_t position = Policy::kWindow == Window::kNone ? candidate : job.candidates.position(candidate);
-  const double weight = job.evaluate(s, walker, dst, position, Policy::kAsksAdjacency && is_near(dst));
+  const int64_t position =
+      Policy::kWindow == Window::kNone ? candidate : job.candidates.position(candidate);
+  const double weight =
+      job.evaluate(s, walker, dst, position, Policy::kAsksAdjacency && is_near(dst));
   return scale.apply(Policy::kFactorsWeight ? job.graph.weight_at(position) : 1, weight);
 }
 

@@ -27,9 +27,11 @@ void run_loop(const Job<Policy>& job, int64_t threads) {
   const KernelLimits limits = kernel_limits(job);
   const auto& [first, later] = limits.by_age;
   if constexpr (kProposal != Proposal::kThinned && (Policy::kBoundsPerKernel || Policy::kFlat)) {
-    const bool flat = Policy::kBoundsPerKernel ? first.flat() && later.flat()
-                                               : Policy::kWindow == Window::kNone || job.candidates.windowed();
-    if (flat && job.request.sampler != Sampler::kReservoir) return FlatLoop<Policy, kProposal>(job, threads).run();
+    const bool flat = Policy::kBoundsPerKernel
+                          ? first.flat() && later.flat()
+                          : Policy::kWindow == Window::kNone || job.candidates.windowed();
+    if (flat && job.request.sampler != Sampler::kReservoir)
+      return FlatLoop<Policy, kProposal>(job, threads).run();
   }
   if constexpr (kCanFold<Policy> && Policy::kBoundsPerKernel && kProposal != Proposal::kThinned) {
     if (!later.has_outliers())
@@ -42,8 +44,10 @@ void run_loop(const Job<Policy>& job, int64_t threads) {
 template <class Policy>
 void run_thread(const Job<Policy>& job, int64_t threads) {
   if constexpr (Policy::kFactorsWeight) {
-    if (proposal_of(job) == Proposal::kAlias) return run_loop<Policy, Proposal::kAlias>(job, threads);
-    if (proposal_of(job) == Proposal::kThinned) return run_loop<Policy, Proposal::kThinned>(job, threads);
+    if (proposal_of(job) == Proposal::kAlias)
+      return run_loop<Policy, Proposal::kAlias>(job, threads);
+    if (proposal_of(job) == Proposal::kThinned)
+      return run_loop<Policy, Proposal::kThinned>(job, threads);
   }
   run_loop<Policy, Proposal::kUniform>(job, threads);
 }

@@ -65,7 +65,8 @@ class FlatLoop : Worker<Policy> {
     if (interruptible && job.interrupt(c)) return after_step(slot);
     bool faulty;
     const Row row = job.row(c, slot.group, faulty);
-    if (FW_UNLIKELY(row.size == 0 || faulty || !(Policy::kBoundsPerKernel || limits_of(job, c).flat()))) {
+    if (FW_UNLIKELY(row.size == 0 || faulty ||
+                    !(Policy::kBoundsPerKernel || limits_of(job, c).flat()))) {
       this->scan(c, row);
       return after_step(slot);
     }

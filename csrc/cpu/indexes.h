@@ -31,8 +31,8 @@ inline void fill_filter_row(const Graph& graph, Row row, uint64_t* filter) {
 }
 
 // Calls fill(slot, threshold, other edge) once for every slot of the row; the other edge is -1 in a
-// row with no positive weight. Light and heavy edges are paired in one sweep, with no scratch memory
-// (Huebschle-Schneider and Sanders, 2019).
+// row with no positive weight. Light and heavy edges are paired in one sweep, with no scratch
+// memory (Huebschle-Schneider and Sanders, 2019).
 template <class Fill>
 void sweep_alias_row(const Graph& graph, Row row, Fill&& fill) {
   double max = 0, sum = 0;

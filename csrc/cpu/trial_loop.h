@@ -56,8 +56,8 @@ class TrialLoop : Worker<Policy> {
   TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits)
       : Base(job, threads), kernel_limits_(limits) {
     auto* storage = storage_;
-    for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_, &weighing_,
-                       &accepted_, &scanning_})
+    for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_,
+                       &weighing_, &accepted_, &scanning_})
       list->first = list->last = *storage++;
   }
 
@@ -119,9 +119,11 @@ class TrialLoop : Worker<Policy> {
       } else {
         slot->limits = limits_of(job, c);
       }
-      const Envelope envelope = slot->envelope = envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
+      const Envelope envelope = slot->envelope =
+          envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
       slot->failures = 0;
-      if (FW_UNLIKELY(row.size == 0 || faulty || !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope))) {
+      if (FW_UNLIKELY(row.size == 0 || faulty ||
+                      !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope))) {
         counts[kUnboundedSteps] += row.size > 0 && !(limits(slot).top() < kInfinity);
         if (limits(slot).top() == 0 && !faulty) slot->row.size = 0;
         queue_scan(slot);
@@ -270,8 +272,10 @@ class TrialLoop : Worker<Policy> {
       }
       const int64_t quarter = haystack.size >> 2;
       const int32_t* first = col + haystack.begin;
-      const int64_t passed = (first[quarter] < dst) + (first[2 * quarter] < dst) + (first[3 * quarter] < dst);
-      haystack = {haystack.begin + passed * quarter, passed == 3 ? haystack.size - 3 * quarter : quarter + 1};
+      const int64_t passed =
+          (first[quarter] < dst) + (first[2 * quarter] < dst) + (first[3 * quarter] < dst);
+      haystack = {haystack.begin + passed * quarter,
+                  passed == 3 ? haystack.size - 3 * quarter : quarter + 1};
       queue_search(slot);
     }
   }
@@ -282,7 +286,8 @@ class TrialLoop : Worker<Policy> {
     if (kFolds && dart.height >= slot->envelope.body) {
       auto& c = slot->cursor;
       Scope s = job.scope(c);
-      edge = settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart, found ? edge : -1);
+      edge = settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart,
+                                       found ? edge : -1);
       if (FW_UNLIKELY(s.fault)) {
         job.fail(c, s.fault);
       } else if (edge >= 0) {
@@ -307,7 +312,8 @@ class TrialLoop : Worker<Policy> {
     for (Slot* slot : weighing_.drain()) {
       auto& c = slot->cursor;
       Scope s = job.scope(c);
-      const bool under = under_weight<kProposal>(job, s, c, slot->dart, Policy::kAsksAdjacency && slot->near);
+      const bool under =
+          under_weight<kProposal>(job, s, c, slot->dart, Policy::kAsksAdjacency && slot->near);
       if (FW_UNLIKELY(s.fault)) {
         job.fail(c, s.fault);
         after_step(slot, fresh_);
@@ -346,7 +352,8 @@ class TrialLoop : Worker<Policy> {
 
   const KernelLimits kernel_limits_;
   int alive_ = 0;
-  List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_, scanning_;
+  List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_,
+      scanning_;
   Slot* storage_[9][kSlots + 1];  // an unwanted slot is written one past a list's end
   Slot slots_[kSlots];
 };

@@ -21,7 +21,8 @@ class Worker {
 
   ~Worker() {
     for (int cell = kRejectionSteps; cell < kNextWalk; ++cell)
-      if (counts[cell]) __atomic_fetch_add(job.request.report + cell, counts[cell], __ATOMIC_RELAXED);
+      if (counts[cell])
+        __atomic_fetch_add(job.request.report + cell, counts[cell], __ATOMIC_RELAXED);
   }
 
   // Puts the next walk with a step to take into the cursor. False when none is left.
@@ -48,7 +49,8 @@ class Worker {
     if constexpr (kProposal == Proposal::kAlias) {
       prefetch(candidates.alias.slot_address(slot));
       prefetch(candidates.alias.own_address(slot));
-      if (FW_UNLIKELY(candidates.alias.other_offset)) prefetch(candidates.alias.other_offset + slot);
+      if (FW_UNLIKELY(candidates.alias.other_offset))
+        prefetch(candidates.alias.other_offset + slot);
     } else {
       prefetch(candidates.col + slot);
       if constexpr (kProposal == Proposal::kThinned) prefetch(job.graph.weight.address(slot));

@@ -46,7 +46,9 @@ def cache_folder() -> Path:
         raise CompileError(f"cannot create the walk cache {folder}: {error}. {advice}") from None
     status = folder.stat()
     if status.st_uid != os.getuid() or status.st_mode & 0o022:
-        raise CompileError(f"others can write to the walk cache {folder}, whose code is run. {advice}")
+        raise CompileError(
+            f"others can write to the walk cache {folder}, whose code is run. {advice}"
+        )
     return folder
 
 

@@ -60,8 +60,12 @@ class Emitter:
             start = f"py::Range {name}({', '.join(args)}, {self._site(statement.line)})"
             return braced(f"for ({start}; {name}.left && !s.fault; {name}.advance())", body)
         if op == "while":
-            limit = f"if (rounds == py::kLoopLimit) {self._site(statement.line)}.raise(Fault::kLoop);"
-            return braced(f"for (int64_t rounds = 0; !s.fault && {args[0]}; ++rounds)", [limit, *body])
+            limit = (
+                f"if (rounds == py::kLoopLimit) {self._site(statement.line)}.raise(Fault::kLoop);"
+            )
+            return braced(
+                f"for (int64_t rounds = 0; !s.fault && {args[0]}; ++rounds)", [limit, *body]
+            )
         return [" ".join([op, *args]) + ";"]
 
     def _method(self, name: str, function: Function) -> list[str]:
@@ -95,14 +99,20 @@ class Emitter:
 
     def _members(self) -> list[str]:
         members = []
-        for source, names in (("reals", self.reals), ("integers", self.integers), ("arrays", self.arrays)):
+        for source, names in (
+            ("reals", self.reals),
+            ("integers", self.integers),
+            ("arrays", self.arrays),
+        ):
             for i, name in enumerate(names):
                 field = self.module.fields[name]
                 cpp_type = "Field" if field.dims else CPP_TYPES[field.type]
                 members.append((cpp_type, identifier("self", name), f"{source}[{i}]"))
         for i in range(len(self.analysis.statistics)):
             members.append(("const double*", f"statistic{i}", f"statistic({len(self.arrays) + i})"))
-        state = [f"{CPP_TYPES[kind]} {identifier('my', n)};" for n, kind in self.module.state.items()]
+        state = [
+            f"{CPP_TYPES[kind]} {identifier('my', n)};" for n, kind in self.module.state.items()
+        ]
         return [
             "",
             *braced("struct State", state, "};"),

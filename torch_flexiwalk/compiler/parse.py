@@ -98,7 +98,9 @@ class MethodParser(ExpressionParser):
             self.refuse(target, "unpacking")
         else:
             self.refuse(target, f"assignment to `{ast.unparse(target)}`")
-        value = ops.widen(value, self.owner.widen(types, name, value.type), self.source.line(target))
+        value = ops.widen(
+            value, self.owner.widen(types, name, value.type), self.source.line(target)
+        )
         return self._make(target, op, value, name=name)
 
     def do_Assign(self, node: ast.Assign) -> Block:

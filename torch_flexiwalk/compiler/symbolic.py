@@ -164,7 +164,11 @@ class _Executor:
             raise _TooLarge
 
     def run(
-        self, block: Block, variables: Variables, returned: list[Expr], given: list[tuple[str, Expr]]
+        self,
+        block: Block,
+        variables: Variables,
+        returned: list[Expr],
+        given: list[tuple[str, Expr]],
     ) -> None:
         """Runs statements, ignoring jumps, and notes every value returned or given to a variable."""
         for statement in block:
@@ -184,7 +188,11 @@ class _Executor:
                 self.loop(statement, variables, returned, given)
 
     def loop(
-        self, loop: Statement, variables: Variables, returned: list[Expr], given: list[tuple[str, Expr]]
+        self,
+        loop: Statement,
+        variables: Variables,
+        returned: list[Expr],
+        given: list[tuple[str, Expr]],
     ) -> None:
         dag, line = self.dag, loop.line
         first_unknown, first_value = len(dag.unknowns), len(self.evaluated)
@@ -199,7 +207,9 @@ class _Executor:
                     inside[name] = dag.make("at_least", before.type, inside[name], before)
         if loop.op == "for":
             start, stop, _ = (self.value(arg, variables) for arg in loop.args)
-            inside[loop.name] = dag.make("within", Type.INT, dag.unknown(Type.BOOL, line), start, stop)
+            inside[loop.name] = dag.make(
+                "within", Type.INT, dag.unknown(Type.BOOL, line), start, stop
+            )
         else:
             self.value(loop.args[0], inside)
         values: list[tuple[str, Expr]] = []

@@ -33,7 +33,9 @@ class Node2Vec(Walk):
         for name, value in (("p", self.p), ("q", self.q)):
             number = checks.real(name, value)
             if not (0 < number < math.inf and 1 / number < math.inf):
-                raise ValueError(f"{name} must be positive and finite, as must 1/{name}; got {value}")
+                raise ValueError(
+                    f"{name} must be positive and finite, as must 1/{name}; got {value}"
+                )
 
     def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
         if walker.prev < 0:

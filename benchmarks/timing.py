@@ -1,0 +1,59 @@
+"""Timing on a noisy machine, and tables."""
+
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import torch_flexiwalk as fw
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    if torch.cuda.is_available():
+        torch.cuda.synchronize()
+    began = time.perf_counter()
+    result = work()
+    if torch.cuda.is_available():
+        torch.cuda.synchronize()
+    return time.perf_counter() - began, result
+
+
+def race(entrants: dict[str, Callable[[], Any]], rounds: int = 3) -> dict[str, float]:
+    """The best steps per second of each, in millions. Each returns walks, or a number of steps.
+
+    They take turns, so that a slow spell of the machine falls on all of them.
+    """
+    best = dict.fromkeys(entrants, 0.0)
+    for _ in range(rounds):
+        for name, work in entrants.items():
+            seconds, result = timed(work)
+            steps = int((result[:, 1:] >= 0).sum()) if hasattr(result, "shape") else result
+            best[name] = max(best[name], steps / seconds / 1e6)
+            del result
+    return best
+
+
+def row(*cells: Any) -> None:
+    shown = (f"{c:.{2 if c < 10 else 1}f}" if isinstance(c, float) else str(c) for c in cells)
+    print("| " + " | ".join(shown) + " |", flush=True)
+
+
+def table(title: str, columns: Iterable[str]) -> None:
+    names = list(columns)
+    print(f"\n{title}\n")
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def describe_machine(device: str = "cpu") -> None:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    gpu = f", {torch.cuda.get_device_name(device)}" if device.startswith("cuda") else ""
+    print(
+        f"{model[1] if model else platform.machine()}{gpu}, {torch.get_num_threads()} threads, "
+        f"torch {torch.__version__}, torch_flexiwalk {fw.__version__}"
+    )

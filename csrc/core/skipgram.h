@@ -1,0 +1,59 @@
+// Skip-gram with negative sampling (Mikolov et al., 2013): which pairs a walk gives, on any device.
+//
+// A walk is subsampled. Then each node in turn is the centre of a window of random reach. The
+// window's other nodes predict the centre and reject one shared set of negatives (Ji et al., 2016).
+// All gradients of a window are taken from the tables as they stood before it.
+#pragma once
+
+#include "core/alias.h"
+#include "core/random.h"
+
+namespace flexiwalk {
+
+struct Training {
+  float *input, *output;  // [num_nodes, dim]
+  int64_t num_nodes, dim;
+  Array walks;  // [num_walks, width]
+  int64_t num_walks, width;
+  const float* keep;  // the probability that a node survives subsampling
+  AliasTable noise;   // a row for each node type
+  const int64_t* type_offsets;
+  int64_t num_types;
+  int32_t window, negatives;
+  double first_rate, last_rate;
+  uint64_t seed, first_walk;
+  double* totals;  // for each worker: the loss, and the number of (centre, context) pairs
+
+  FW_INLINE Random stream(int64_t walk) const { return Random::stream(seed, first_walk + walk); }
+
+  FW_INLINE float rate(int64_t walk) const {
+    return first_rate + (last_rate - first_rate) * walk / num_walks;
+  }
+
+  // Calls kept(node) in order. Padding draws no number, so it changes nothing at all.
+  template <class Kept>
+  FW_INLINE void subsample(int64_t walk, Random& random, Kept&& kept) const {
+    for (int64_t i = walk * width; i < (walk + 1) * width; ++i) {
+      const int64_t node = walks.integer(i);
+      if (node >= 0 && node < num_nodes && random.uniform() < keep[node]) kept(node);
+    }
+  }
+
+  FW_INLINE int32_t draw_reach(Random& random) const { return 1 + random.below(window).high; }
+
+  FW_INLINE Row type_of(int64_t node) const {
+    return row_at(type_offsets, lower_bound(type_offsets, {0, num_types}, node + 1) - 1);
+  }
+
+  // kNoNode where the draw is the centre itself, which then counts as no negative.
+  FW_INLINE int32_t draw_negative(Random& random, Row type, int32_t centre) const {
+    const Product draw = random.below(type.size);
+    const int32_t node = noise.node(type.begin + draw.high, draw.low >> 32);
+    return node == centre ? kNoNode : node;
+  }
+};
+
+// Scores are clamped to this, beyond which a float's sigmoid is 0 or 1 for our purposes.
+constexpr float kMaxScore = 20;
+
+}  // namespace flexiwalk

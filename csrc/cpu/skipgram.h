@@ -1,0 +1,213 @@
+// Skip-gram on the CPU. A window is three small matrix products, blocked to stay in registers:
+// the scores, the step of the output vectors, and the step of the input vectors.
+// Threads share the tables without locks (Recht et al., 2011).
+#pragma once
+
+#include <atomic>
+#include <vector>
+
+#include "core/skipgram.h"
+#include "cpu/vectors.h"
+
+namespace flexiwalk::cpu {
+
+template <class V>
+class SkipGram {
+  static constexpr int kBlock = 6;  // targets at a time: the centre and the usual five negatives
+
+ public:
+  FW_INLINE explicit SkipGram(const Training& training)
+      : t_(training),
+        blocks_(training.negatives / kBlock + 1),
+        targets_per_window_(blocks_ * kBlock),
+        max_contexts_(lesser<int64_t>(2 * int64_t{training.window}, training.width)),
+        reaches_(training.width),
+        targets_(training.width * targets_per_window_),
+        inputs_(max_contexts_ + 1),
+        outputs_(targets_per_window_),
+        gradients_((max_contexts_ + 1) * blocks_ * 8),
+        deltas_(targets_per_window_ * 2 * kWidth<V>),
+        unused_(training.dim) {}
+
+  FW_INLINE void run(std::atomic<int64_t>& next_walk, double* totals) {
+    for (int64_t walk; (walk = next_walk.fetch_add(1, std::memory_order_relaxed)) < t_.num_walks;)
+      train_walk(walk);
+    totals[0] = loss_;
+    totals[1] = pairs_;
+  }
+
+ private:
+  FW_INLINE void prefetch_vector(const float* table, int32_t node) const {
+    const float* vector = table + greater(node, 0) * t_.dim;
+    for (int64_t d = 0; d < t_.dim; d += 16) __builtin_prefetch(vector + d);
+  }
+
+  FW_INLINE void train_walk(int64_t walk) {
+    Random random = t_.stream(walk);
+    nodes_.clear();
+    t_.subsample(walk, random, [&](int32_t node) { nodes_.push_back(node); });
+    const int64_t size = nodes_.size();
+    if (size < 2) return;
+    // Drawn ahead, so that the vectors can be prefetched.
+    for (int64_t i = 0; i < size; ++i) {
+      reaches_[i] = t_.draw_reach(random);
+      int32_t* targets = &targets_[i * targets_per_window_];
+      const Row type = t_.type_of(targets[0] = nodes_[i]);
+      for (int k = 1; k < targets_per_window_; ++k)
+        targets[k] = k <= t_.negatives ? t_.draw_negative(random, type, nodes_[i]) : kNoNode;
+    }
+    mantissas_ = Floats8{} + 1;
+    exponents_ = Ints8{};
+    for (int64_t centre = 0; centre < size; ++centre) {
+      const int32_t* targets = &targets_[centre * targets_per_window_];
+      if (centre + 1 < size)
+        for (int k = 0; k <= t_.negatives; ++k)
+          prefetch_vector(t_.output, targets[targets_per_window_ + k]);
+      if (centre + t_.window + 1 < size) prefetch_vector(t_.input, nodes_[centre + t_.window + 1]);
+      int64_t contexts = 0;
+      const int64_t last = lesser(centre + reaches_[centre], size - 1);
+      for (int64_t i = greater<int64_t>(centre - reaches_[centre], 0); i <= last; ++i)
+        if (i != centre) inputs_[contexts++] = t_.input + nodes_[i] * t_.dim;
+      train_window(contexts, targets, t_.rate(walk));
+      if (centre % 1024 == 1023) collect_loss();
+    }
+    collect_loss();
+  }
+
+  FW_INLINE void train_window(int64_t contexts, const int32_t* targets, float rate) {
+    pairs_ += contexts;
+    inputs_[contexts] = inputs_[0];  // scores are taken two contexts at a time
+    for (int k = 0; k < targets_per_window_; ++k)
+      outputs_[k] = targets[k] == kNoNode ? unused_.data() : t_.output + targets[k] * t_.dim;
+    for (int block = 0; block < blocks_; ++block) {
+      for (int64_t i = 0; i < contexts; i += 2) score_two(i, block);
+      scores_to_gradients(contexts, block, targets + block * kBlock, rate);
+    }
+    int64_t d = 0;
+    for (; d + 2 * kWidth<V> <= t_.dim; d += 2 * kWidth<V>) descend<V, 2>(contexts, d);
+    for (; d + 8 <= t_.dim; d += 8) descend<Floats8, 1>(contexts, d);
+    for (; d < t_.dim; ++d) descend<float, 1>(contexts, d);
+  }
+
+  FW_INLINE float* gradients(int64_t context, int block) {
+    return &gradients_[(block * (max_contexts_ + 1) + context) * 8];
+  }
+
+  FW_INLINE void score_two(int64_t context, int block) {
+    const float *a = inputs_[context], *b = inputs_[context + 1];
+    float* const* outputs = &outputs_[block * kBlock];
+    V dots_a[kBlock] = {}, dots_b[kBlock] = {};
+    int64_t d = 0;
+    for (; d + kWidth<V> <= t_.dim; d += kWidth<V>) {
+      const V x = load<V>(a + d), y = load<V>(b + d);
+#pragma GCC unroll 6
+      for (int k = 0; k < kBlock; ++k) {
+        const V out = load<V>(outputs[k] + d);
+        dots_a[k] += x * out;
+        dots_b[k] += y * out;
+      }
+    }
+    float* scores = gradients(context, block);
+    store(scores, sum_six(dots_a));
+    store(scores + 8, sum_six(dots_b));
+    for (; d < t_.dim; ++d)
+      for (int k = 0; k < kBlock; ++k) {
+        scores[k] += a[d] * outputs[k][d];
+        scores[8 + k] += b[d] * outputs[k][d];
+      }
+  }
+
+  FW_INLINE void scores_to_gradients(int64_t contexts, int block, const int32_t* targets,
+                                     float rate) {
+    const Floats8 sign{block == 0 ? 1.f : -1.f, -1, -1, -1, -1, -1, 0, 0},
+        limit = Floats8{} + kMaxScore;
+    const Ints8 nodes{targets[0], targets[1], targets[2], targets[3],
+                      targets[4], targets[5], kNoNode,    kNoNode};
+    const Ints8 used = ~(nodes >> 31);
+    Floats8 mantissas = mantissas_;
+    Ints8 exponents = exponents_;
+    for (int64_t i = 0; i < contexts; ++i) {
+      Floats8 score = load<Floats8>(gradients(i, block)) * sign;
+      score = score < limit ? score : limit;
+      score = score > -limit ? score : -limit;
+      const Floats8 odds_against = (Floats8)((Ints8)exp(-score) & used);
+      store(gradients(i, block), sign * rate * odds_against / (1 + odds_against));
+      // The loss is the logarithm of a running product, whose exponent is kept apart.
+      const Ints8 product = (Ints8)(mantissas * (1 + odds_against));
+      exponents += (product >> 23) - 127;
+      mantissas = (Floats8)((product & 0x7fffff) | 0x3f800000);
+    }
+    mantissas_ = mantissas;
+    exponents_ = exponents;
+  }
+
+  FW_INLINE void collect_loss() {
+    double product = 1, exponent = 0;
+    for (int k = 0; k < kBlock; ++k) {
+      product *= mantissas_[k];
+      exponent += exponents_[k];
+    }
+    loss_ += portable_log(product) + exponent * M_LN2;
+    mantissas_ = Floats8{} + 1;
+    exponents_ = Ints8{};
+  }
+
+  // Updates kCount vectors of type U, from dimension d, in every row of the window.
+  template <class U, int kCount>
+  FW_INLINE void descend(int64_t contexts, int64_t d) {
+    constexpr int kStep = kWidth<U>, kCells = kBlock * kCount;
+    float* const* inputs = inputs_.data();
+    float* const* outputs = outputs_.data();
+    float* deltas = deltas_.data();
+    for (int block = 0; block < blocks_; ++block) {
+      U sums[kCells] = {};
+      const float* g = gradients(0, block);
+      for (int64_t i = 0; i < contexts; ++i, g += 8) {
+#pragma GCC unroll 12
+        for (int cell = 0; cell < kCells; ++cell)
+          sums[cell] += g[cell / kCount] * load<U>(inputs[i] + d + cell % kCount * kStep);
+      }
+#pragma GCC unroll 12
+      for (int cell = 0; cell < kCells; ++cell)
+        store(deltas + (block * kCells + cell) * kStep, sums[cell]);
+    }
+    for (int block = 0; block < blocks_; ++block) {
+      U outs[kCells];
+#pragma GCC unroll 12
+      for (int cell = 0; cell < kCells; ++cell)
+        outs[cell] = load<U>(outputs[block * kBlock + cell / kCount] + d + cell % kCount * kStep);
+      const float* g = gradients(0, block);
+      for (int64_t i = 0; i < contexts; ++i, g += 8) {
+        float* input = inputs[i] + d;
+        U sums[kCount];
+#pragma GCC unroll 2
+        for (int j = 0; j < kCount; ++j) sums[j] = load<U>(input + j * kStep);
+#pragma GCC unroll 12
+        for (int cell = 0; cell < kCells; ++cell)
+          sums[cell % kCount] += g[cell / kCount] * outs[cell];
+#pragma GCC unroll 2
+        for (int j = 0; j < kCount; ++j) store(input + j * kStep, sums[j]);
+      }
+    }
+    for (int k = 0; k < targets_per_window_; ++k) {
+#pragma GCC unroll 2
+      for (int j = 0; j < kCount; ++j, deltas += kStep) {
+        float* output = outputs[k] + d + j * kStep;
+        store(output, load<U>(output) + load<U>(deltas));
+      }
+    }
+  }
+
+  const Training t_;
+  const int blocks_, targets_per_window_;
+  const int64_t max_contexts_;
+  std::vector<int32_t> nodes_, reaches_, targets_;
+  std::vector<float*> inputs_, outputs_;
+  std::vector<float> gradients_, deltas_;
+  std::vector<float> unused_;  // the vector of an absent target; its gradient is always 0
+  Floats8 mantissas_;
+  Ints8 exponents_;
+  double loss_ = 0, pairs_ = 0;
+};
+
+}  // namespace flexiwalk::cpu

@@ -1,0 +1,40 @@
+"""Writes a bound for people. `[x]` is the range of x over the edges of the step."""
+
+from . import bounds
+from .ir import Expr
+
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "floordiv": "//", "mod": "%"}
+_INFIX |= {"pow": "**", "lt": "<", "le": "<=", "eq": "=="}
+_DEPTH = 7
+
+
+def expression(root: Expr) -> str:
+    varies = bounds.varying(root)
+
+    def text(node: Expr, depth: int) -> str:
+        op = node.op
+        if op in ("to_float", "to_count", "widen", *bounds.REFINEMENTS):
+            return text(node.args[0], depth)
+        if depth == _DEPTH:
+            return "..."
+        args = [text(arg, depth + 1) for arg in node.args]
+        if op in _INFIX:
+            plain = f"{args[0]} {_INFIX[op]} {args[1]}"
+            return f"({plain})" if depth else plain
+        if op == "select":
+            if node.args[0] in varies:
+                return f"either({args[1]}, {args[2]})"
+            return f"({args[1]} if {args[0]} else {args[2]})"
+        if op in ("const", "field", "state"):
+            return {"const": "", "field": "self.", "state": "walker."}[op] + str(node.value)
+        if op == "unknown":
+            return "unknown"
+        if op == "len":
+            return f"len(self.{node.value[0]}{'[0]' * node.value[1]})"
+        if op == "index":
+            plain = f"self.{node.value}[{', '.join(arg.strip('[]') for arg in args)}]"
+        else:
+            plain = f"{op}({', '.join(args)})" if args else op
+        return f"[{plain}]" if bounds.statistic_of(node, varies) else plain
+
+    return text(root, 0)

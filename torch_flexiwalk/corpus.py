@@ -1,0 +1,78 @@
+"""A corpus of walks, in a shuffled order that takes no memory and that any process can enter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from . import checks, sharing
+from .graph import Graph
+from .launch import Options, launch
+from .walks import Walk
+
+
+def derived_seed(seed: int, *purpose: int) -> int:
+    state = np.random.SeedSequence(seed % 2**64, spawn_key=purpose).generate_state(1, np.uint64)
+    return checks.seed(int(state[0]))
+
+
+def _shuffled(
+    places: np.ndarray[Any, Any], size: int, keys: np.ndarray[Any, Any]
+) -> np.ndarray[Any, Any]:
+    """A permutation of range(size) for each key: a Feistel network, applied until in range."""
+    half = np.uint64(((size - 1).bit_length() + 1) // 2)
+    mask = (np.uint64(1) << half) - np.uint64(1)
+    places = places.copy()
+    pending = np.arange(len(places))
+    while len(pending):
+        left, right = places[pending] >> half, places[pending] & mask
+        for round_ in range(4):
+            mixed = sharing.scramble(sharing.scramble(keys[pending] + np.uint64(round_)) + right)
+            left, right = right, left ^ (mixed & mask)
+        places[pending] = left << half | right
+        pending = pending[places[pending] >= size]
+    return places
+
+
+@dataclass
+class Corpus:
+    """`rounds` walks from each start. Walk k belongs to round k // len(starts), and has stream k."""
+
+    graph: Graph
+    walk: Walk | None
+    walk_length: int
+    rounds: int
+    options: Options  # with a seed
+    start: Tensor | None = None  # all nodes, if None
+    shuffle: bool = True
+
+    def __post_init__(self) -> None:
+        if self.start is not None:
+            self.start = checks.integers("start", self.start).cpu()
+            checks.nodes("start", self.start, self.graph.num_nodes)
+        self.per_round = self.graph.num_nodes if self.start is None else len(self.start)
+        self.size = self.per_round * self.rounds
+        self.take(torch.empty(0, dtype=torch.int64))  # bad options are reported now
+
+    def take(self, numbers: Tensor, dtype: torch.dtype = torch.int32) -> Tensor:
+        """The walks with these numbers, where the graph's work is done."""
+        rounds, places = np.divmod(
+            numbers.numpy().astype(np.uint64), np.uint64(self.per_round or 1)
+        )
+        if self.shuffle:
+            keys = sharing.scramble(rounds) + np.uint64((self.options.seed or 0) % 2**64)
+            places = _shuffled(places, self.per_round, keys)
+        start = torch.from_numpy(places.astype(np.int64))
+        start = (start if self.start is None else self.start[start]).to(dtype)
+        graph = self.graph._unedited()
+        return launch(
+            graph, start, self.walk_length, self.walk, self.options, streams=numbers
+        ).nodes
+
+    def batches(self, size: int, part: int = 0, parts: int = 1, first: int = 0) -> Iterator[Tensor]:
+        """The numbers of a part's walks. Every part gets as many batches; its last may be empty."""
+        for begin in range(first, self.size, size * parts):
+            yield begin + sharing.share(begin, min(size * parts, self.size - begin), part, parts)

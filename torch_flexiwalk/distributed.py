@@ -1,0 +1,89 @@
+"""Walking under torchrun. Each rank holds the whole graph, and walks its share of the starts."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils.data import IterableDataset, get_worker_info
+
+from . import checks, ranks, sharing
+from .corpus import Corpus, derived_seed
+from .graph import Graph
+from .launch import Options, launch
+from .walks import Walk
+
+__all__ = ["WalkDataset", "walk"]
+
+
+def walk(
+    graph: Graph, start: Any, walk_length: int, walk: Walk | None = None, **options: Any
+) -> tuple[Tensor, ...]:
+    """This rank's share of `graph.walk(start, walk_length, walk, **options)`.
+
+    Every rank passes the same `start`. Without a seed, every rank must make the call.
+
+    Returns:
+        `(index, walks)`, and with `return_edges` also the edges. `walks[i]` is row `index[i]` of
+        what one process gets from the same seed.
+    """
+    settings = Options(**options)
+    settings = settings._replace(seed=ranks.agreed_seed(settings.seed))
+    start = checks.integers("start", start)
+    checks.nodes("start", start, graph.num_nodes)
+    index = sharing.share(0, len(start), *ranks.place())
+    result = launch(graph._unedited(), start[index], walk_length, walk, settings, streams=index)
+    return tuple(t.to(graph.device) for t in (index, *result[: 1 + bool(settings.return_edges)]))
+
+
+class WalkDataset(IterableDataset[Tensor]):
+    """Batches of walks, split over ranks and DataLoader workers. Use it with `batch_size=None`.
+
+    An epoch holds `walks_per_node` walks from each start, and is the same set of walks however it
+    is split. All ranks get the same number of batches, so DistributedDataParallel never waits.
+
+    Args:
+        start: the nodes to walk from. By default, all.
+        seed: if None, the ranks agree on one, and so must all make the dataset.
+        options: `restart`, `stop`, `sampler` and `cost_ratio`, as in `Graph.walk`.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        walk_length: int,
+        walk: Walk | None = None,
+        *,
+        batch_size: int = 1024,
+        walks_per_node: int = 1,
+        start: Any = None,
+        shuffle: bool = True,
+        seed: int | None = None,
+        **options: Any,
+    ) -> None:
+        if unusable := {"first_walk", "return_edges"} & set(options):
+            raise TypeError(f"WalkDataset takes no {unusable.pop()}")
+        self.batch_size = checks.integer("batch_size", batch_size, 1)
+        self.seed = ranks.agreed_seed(seed)
+        rounds = checks.integer("walks_per_node", walks_per_node)
+        self._corpus = Corpus(
+            graph, walk, walk_length, rounds, Options(0, **options), start, shuffle
+        )
+        self._place = ranks.place()  # a spawned worker is in no process group
+        self._epoch = torch.zeros((), dtype=torch.int64).share_memory_()  # for persistent workers
+
+    def set_epoch(self, epoch: int) -> None:
+        """Call before each epoch, to get new walks in a new order."""
+        self._epoch.fill_(checks.integer("epoch", epoch))
+
+    def __len__(self) -> int:
+        return -(-self._corpus.size // (self.batch_size * self._place[1]))
+
+    def __iter__(self) -> Iterator[Tensor]:
+        options = self._corpus.options._replace(seed=derived_seed(self.seed, int(self._epoch)))
+        corpus = dataclasses.replace(self._corpus, options=options)
+        worker = get_worker_info()
+        for i, numbers in enumerate(corpus.batches(self.batch_size, *self._place)):
+            if worker is None or i % worker.num_workers == worker.id:
+                yield corpus.take(numbers, torch.int64).to(corpus.graph.device)

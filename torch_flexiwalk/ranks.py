@@ -1,0 +1,44 @@
+"""The little that this package asks of torch.distributed. Without a process group, it is one rank."""
+
+from typing import Any
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+
+from . import checks
+
+_CHUNK = 1 << 24
+
+
+def place() -> tuple[int, int]:
+    """(rank, world size)."""
+    joined = dist.is_available() and dist.is_initialized()
+    return (dist.get_rank(), dist.get_world_size()) if joined else (0, 1)
+
+
+def from_first(value: Any) -> Any:
+    """Rank 0's value. Every rank must call this."""
+    values = [value]
+    if place()[1] > 1:
+        dist.broadcast_object_list(values)
+    return values[0]
+
+
+def agreed_seed(seed: int | None) -> int:
+    """With None, every rank must call this, and gets the seed that rank 0 drew."""
+    return int(from_first(checks.seed(None))) if seed is None else checks.seed(seed)
+
+
+def add_up(tensor: Tensor) -> None:
+    """Sums a contiguous tensor over the ranks, in place."""
+    if place()[1] > 1:
+        needs_gpu = tensor.is_cpu and dist.get_backend() == "nccl"
+        for chunk in tensor.detach().view(-1).split(_CHUNK):
+            reachable = chunk.cuda() if needs_gpu else chunk
+            dist.all_reduce(reachable)
+            chunk.copy_(reachable)
+
+
+def wait_for_all() -> None:
+    add_up(torch.zeros(1))

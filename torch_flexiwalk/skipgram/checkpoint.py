@@ -1,0 +1,33 @@
+"""The saved state of `embed`. docs/embedding.md describes it."""
+
+import os
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from .. import container, fingerprint
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint(NamedTuple):
+    settings: dict[str, Any]
+    seed: int
+    walks_done: int
+    state: dict[str, Tensor]  # SkipGram's state_dict
+
+
+def save(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
+    facts = checkpoint._asdict()
+    container.write(path, "checkpoint", FORMAT_VERSION, facts.pop("state"), facts)
+
+
+def load(path: str | os.PathLike[str], settings: dict[str, Any], seed: int | None) -> Checkpoint:
+    state, facts = container.read(path, "checkpoint", FORMAT_VERSION)
+    saved = facts["settings"] | ({} if seed is None else {"seed": facts["seed"]})
+    if changed := fingerprint.differences(saved, {**settings, "seed": seed}):
+        raise ValueError(
+            f"the checkpoint {path} is from a run with another {changed}. "
+            "Use the same settings to resume it, or another path to start anew"
+        )
+    return Checkpoint(facts["settings"], facts["seed"], facts["walks_done"], state)

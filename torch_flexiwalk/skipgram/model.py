@@ -1,0 +1,174 @@
+"""The module over the fused skip-gram kernels. csrc/core/skipgram.h defines an update."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .. import checks, csr, engines, indexes
+
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+# Subsampling never thins a node below this multiple of the mean frequency. Otherwise a small
+# graph, where every node is frequent, would lose most of its walks.
+_SUBSAMPLE_FLOOR = 2.0
+# A GPU gets a warp for this many nodes, so that few warps update one vector at once.
+_NODES_PER_WARP = 16
+_MAX_WARPS = 8192
+
+
+def _instruction_set() -> int:
+    name = os.environ.get("FLEXIWALK_ISA") or INSTRUCTION_SETS[-1]
+    if name not in INSTRUCTION_SETS:
+        raise ValueError(
+            f"FLEXIWALK_ISA must be one of {', '.join(INSTRUCTION_SETS)}; got {name!r}"
+        )
+    return INSTRUCTION_SETS.index(name)
+
+
+def _type_offsets(node_types: Mapping[str, range] | None, num_nodes: int) -> list[int]:
+    offsets = [0]
+    for span in (node_types or {"": range(num_nodes)}).values():
+        offsets.append(span.stop if (span.start, span.step) == (offsets[-1], 1) else -1)
+    if -1 in offsets or offsets[-1] != num_nodes:
+        raise ValueError(
+            f"node_types must be consecutive ranges that cover {num_nodes} nodes; got {node_types}"
+        )
+    return sorted(set(offsets))
+
+
+class SkipGram(nn.Module):
+    """Skip-gram with negative sampling, trained in place by `step`, with no autograd or optimiser.
+
+    Args:
+        num_nodes, dim: the size of the two tables, `input` and `output`.
+        window: the most nodes on each side of a centre. Each window's reach is drawn from 1..window.
+        negatives: drawn once for each window, by `counts ** 0.75`.
+        counts: `[num_nodes]` frequencies in the walks. By default all nodes count alike.
+        node_types: as in `Graph.node_types`. Negatives then have the type of the centre.
+        subsample: word2vec's threshold for thinning frequent nodes; 0 keeps all.
+        seed: by default, drawn from torch's generator.
+        deterministic: train on one thread or warp, for bit-identical results.
+    """
+
+    keep: Tensor
+    noise: Tensor
+    type_offsets: Tensor
+    totals: Tensor
+
+    def __init__(
+        self,
+        num_nodes: int,
+        dim: int = 128,
+        window: int = 10,
+        negatives: int = 5,
+        *,
+        counts: Any = None,
+        node_types: Mapping[str, range] | None = None,
+        subsample: float = 1e-3,
+        seed: int | None = None,
+        deterministic: bool = False,
+    ) -> None:
+        super().__init__()
+        num_nodes = checks.integer("num_nodes", num_nodes, 0, csr.MAX_NODES + 1)
+        shape = num_nodes, checks.integer("dim", dim, 1)
+        self.window = checks.integer("window", window, 1, 2**30)
+        self.negatives = checks.integer("negatives", negatives, 1, 2**20)
+        self.deterministic = deterministic
+        self.seed, self.walks_seen = checks.seed(seed), 0
+
+        generator = torch.Generator().manual_seed(self.seed)
+        tables = [engines.allocate(shape, torch.float32, engines.HOST) for _ in range(2)]
+        tables[0].uniform_(-1 / dim, 1 / dim, generator=generator)
+        self.input = nn.Parameter(tables[0], requires_grad=False)
+        self.output = nn.Parameter(tables[1].zero_(), requires_grad=False)
+
+        counts = torch.ones(num_nodes) if counts is None else checks.vector("counts", counts)
+        counts = counts.double().cpu()
+        if len(counts) != num_nodes or not ((counts >= 0) & counts.isfinite()).all():
+            raise ValueError(f"counts must be {num_nodes} finite numbers, none negative")
+        threshold = checks.probability("subsample", subsample) or math.inf
+        threshold = max(threshold, _SUBSAMPLE_FLOOR / max(int(counts.count_nonzero()), 1))
+        # In NumPy, whose sums and powers do not depend on the number of threads.
+        frequency = counts.numpy() / (counts.numpy().max(initial=0) or 1)
+        rarity = (threshold * max(frequency.sum(), 1) / torch.from_numpy(frequency)).float()
+        offsets = torch.tensor(_type_offsets(node_types, num_nodes), device="cpu")
+        nodes = torch.arange(num_nodes, dtype=torch.int32, device="cpu")
+        noise = csr.Csr.of(offsets, nodes, torch.from_numpy(frequency**0.75).float())
+        self.register_buffer("keep", (rarity.sqrt() + rarity).clamp(max=1))
+        self.register_buffer("noise", indexes.alias_table(noise))
+        self.register_buffer("type_offsets", offsets)
+        self.register_buffer("totals", torch.zeros(2, dtype=torch.float64, device="cpu"))
+
+    @property
+    def loss(self) -> float:
+        """The mean loss of a (centre, context) pair with its negatives, over recent steps."""
+        return float(self.totals[0] / self.totals[1])
+
+    def forward(self, nodes: Tensor | None = None) -> Tensor:
+        """The embeddings of `nodes`, or of all nodes: the sum of the two tables."""
+        return self.input + self.output if nodes is None else self.input[nodes] + self.output[nodes]
+
+    def step(self, walks: Tensor, rate: float = 0.05, final_rate: float | None = None) -> None:
+        """Trains on `[num_walks, length]` nodes, in which -1 is padding.
+
+        The learning rate goes from `rate` at the first walk to `final_rate`, if that is given.
+        """
+        rates = [checks.real("rate", r) for r in (rate, rate if final_rate is None else final_rate)]
+        if not all(0 <= r < math.inf for r in rates):
+            raise ValueError(f"rate and final_rate must be finite and not negative, got {rates}")
+        walks = self._checked(walks)
+        if walks.numel() == 0:
+            return
+        home = engines.home_of(self.input.device)
+        engine = engines.engine_of(home)
+        workers, words = torch.get_num_threads(), 0
+        if engine is not engines.CPU:  # the sizes of Scratch in csrc/cuda/skipgram_kernel.cuh
+            workers = min(len(self.input) // _NODES_PER_WARP + 1, _MAX_WARPS)
+            span = min(2 * self.window + 1, walks.size(1))
+            words = walks.size(1) + (1 + self.negatives) * (1 + 32 + span)
+        workers = 1 if self.deterministic else min(workers, len(walks))
+        totals = torch.zeros((workers, 2), dtype=torch.float64, device=home)
+        tables = [table.detach().to(home).contiguous() for table in (self.input, self.output)]
+        engines.operator(engine, "skipgram")(
+            *tables,
+            walks.to(home).contiguous(),
+            [buffer.to(home) for buffer in (self.keep, self.noise, self.type_offsets)],
+            [self.window, self.negatives, self.seed, self.walks_seen, _instruction_set()],
+            rates,
+            totals,
+            torch.empty((workers, words), dtype=torch.int32, device=home),
+        )
+        for parameter, table in zip((self.input, self.output), tables, strict=True):
+            if table.data_ptr() != parameter.data_ptr():
+                parameter.detach().copy_(table)
+            torch.autograd.graph.increment_version(parameter)
+        self.walks_seen += len(walks)
+        self.totals = 0.8 * self.totals + totals.sum(0).to(self.totals)
+
+    def _checked(self, walks: Any) -> Tensor:
+        given = checks.tensor("walks", walks)
+        if given.dim() != 2:
+            raise ValueError(f"walks must have shape [num_walks, length], got {list(given.shape)}")
+        ids, num_nodes = checks.integers("walks", given.flatten()), len(self.keep)
+        if len(ids) and (int(ids.min()) < -1 or int(ids.max()) >= num_nodes):
+            row, column = divmod(
+                checks.first((ids.long() < -1) | (ids.long() >= num_nodes)), given.size(1)
+            )
+            raise checks.node_error(f"walks[{row}]", column, int(given[row, column]), num_nodes)
+        if any(t.dtype != torch.float32 for t in (self.input, self.output, self.keep)):
+            raise TypeError(f"SkipGram trains in float32, but the module is {self.input.dtype}")
+        if self.input.shape != self.output.shape or len(self.input) != num_nodes:
+            raise ValueError(f"input and output must both have shape [{num_nodes}, dim]")
+        return ids.view(given.shape)
+
+    def get_extra_state(self) -> Tensor:
+        return torch.tensor([self.seed, self.walks_seen])
+
+    def set_extra_state(self, state: Tensor) -> None:
+        self.seed, self.walks_seen = state.tolist()
+
+    def extra_repr(self) -> str:
+        return f"{len(self.input)}, {self.input.size(1)}, window={self.window}, negatives={self.negatives}"
