@@ -1,0 +1,98 @@
+"""PyG's MetaPath2Vec, with weights."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader
+from torch_geometric.nn.models import MetaPath2Vec as StockMetaPath2Vec
+
+from .. import checks, convert
+from ..graph import Graph
+from ..walks import MetaPath
+from . import sampling
+
+EdgeType = tuple[str, str, str]
+
+
+def _check_metapath(metapath: list[EdgeType], known: dict[EdgeType, Tensor]) -> None:
+    if not metapath:
+        raise ValueError("metapath must hold at least one edge type")
+    for edge_type in metapath:
+        if edge_type not in known:
+            raise ValueError(
+                f"the metapath's {edge_type} is not among the edge types {list(known)}"
+            )
+    for before, after in zip(metapath, metapath[1:], strict=False):
+        if before[-1] != after[0]:
+            raise ValueError(
+                f"invalid metapath: its edge types do not chain, because {before} ends at "
+                f"{before[-1]!r} and {after} begins at {after[0]!r}"
+            )
+
+
+class MetaPath2Vec(StockMetaPath2Vec):
+    """As `torch_geometric.nn.MetaPath2Vec`. Samples are drawn on the device of the batch.
+
+    Args:
+        edge_weight_dict: weights for some or all edge types, in the order of their edges.
+    """
+
+    def __init__(
+        self,
+        edge_index_dict: dict[EdgeType, Tensor],
+        embedding_dim: int,
+        metapath: list[EdgeType],
+        walk_length: int,
+        context_size: int,
+        walks_per_node: int = 1,
+        num_negative_samples: int = 1,
+        num_nodes_dict: dict[str, int] | None = None,
+        sparse: bool = False,
+        edge_weight_dict: dict[EdgeType, Tensor] | None = None,
+    ) -> None:
+        sampling.check_context(context_size, walk_length + 1)
+        _check_metapath(metapath, edge_index_dict)
+        if unknown := set(edge_weight_dict or ()) - set(edge_index_dict):
+            raise ValueError(f"edge_weight_dict has {unknown.pop()}, which edge_index_dict lacks")
+        counts = convert.type_sizes(edge_index_dict) if num_nodes_dict is None else num_nodes_dict
+        used = {edge_type: edge_index_dict[edge_type].cpu() for edge_type in metapath}
+        # PyG numbers the embedding's rows by the sorted names of the types.
+        types = convert.consecutive_ranges(
+            {name: counts[name] for name in sorted(convert.type_sizes(used))}
+        )
+        graph = Graph._from_edges(
+            convert.typed_edges(used, edge_weight_dict or {}, types), index=True
+        )
+        sizes = walk_length, context_size, walks_per_node, num_negative_samples
+        super().__init__(edge_index_dict, embedding_dim, metapath, *sizes, counts, sparse)
+        self.graph = graph
+        self.walk = MetaPath([list(used).index(edge_type) for edge_type in metapath])
+        self._on_device: dict[torch.device, Graph] = {}
+        graph.walk([], 0, self.walk, seed=0)  # groups the rows once, not in every worker
+        # For the negatives: how many nodes can stand at each later place of a walk.
+        ends = (metapath[i % len(metapath)][-1] for i in range(walk_length))
+        self._choices = torch.tensor([counts[name] for name in ends])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_on_device": {}}
+
+    def loader(self, **kwargs: Any) -> DataLoader[Any]:
+        source = sampling.for_workers(self) if kwargs.get("num_workers") else self
+        starts: Any = range(self.num_nodes_dict[self.metapath[0][0]])
+        return DataLoader(starts, collate_fn=source._sample, **kwargs)
+
+    def _pos_sample(self, batch: Tensor) -> Tensor:
+        first_type = self.metapath[0][0]
+        checks.nodes("batch", batch, self.num_nodes_dict[first_type])
+        start = batch.long().repeat(self.walks_per_node) + self.start[first_type]
+        walks = sampling.graph_on(self, batch.device).walk(start, self.walk_length, self.walk)
+        return sampling.windows(walks.masked_fill_(walks < 0, self.dummy_idx), self.context_size)
+
+    def _neg_sample(self, batch: Tensor) -> Tensor:
+        start = batch.repeat(self.walks_per_node * self.num_negative_samples)[:, None]
+        choices, offset = self._choices.to(batch.device), self.offset.to(batch.device)
+        drawn = torch.randint(2**62, (len(start), self.walk_length), device=batch.device)
+        walks = torch.cat([start, drawn % choices.clamp(min=1)], dim=1) + offset
+        walks[:, 1:].masked_fill_(choices == 0, self.dummy_idx)
+        return sampling.windows(walks, self.context_size)

@@ -1,0 +1,82 @@
+"""PyG's two samplers of subgraphs by random walks."""
+
+from __future__ import annotations
+
+import copy
+import os
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch_geometric import loader, transforms
+
+from ..graph import Graph
+from ..ops import stay_at_dead_ends
+from .borrowing import borrowed
+
+_StockRooted: Any = transforms.RootedRWSubgraph
+_StockSampler: Any = loader.GraphSAINTRandomWalkSampler
+
+
+class RootedRWSubgraph(_StockRooted):
+    """As `torch_geometric.transforms.RootedRWSubgraph`."""
+
+    extract = borrowed(_StockRooted.extract)
+
+
+class Adjacency:
+    """The part of torch_sparse.SparseTensor that PyG's GraphSAINT uses. Values are edge ids."""
+
+    def __init__(
+        self, row: Tensor, col: Tensor, value: Tensor, sparse_sizes: tuple[int, int]
+    ) -> None:
+        self.graph: Any = Graph.from_edge_index(torch.stack([row, col]), num_nodes=sparse_sizes[0])
+        rows = self.graph._prepared.csr
+        order = rows.id if len(rows.id) else slice(None)
+        self._edges = row[order], col[order], value[order]
+
+    @property
+    def storage(self) -> Adjacency:
+        return self
+
+    def value(self) -> Tensor:
+        return self._edges[2]
+
+    def coo(self) -> tuple[Tensor, Tensor, Tensor]:
+        return self._edges
+
+    def random_walk(self, start: Tensor, walk_length: int) -> Tensor:
+        return stay_at_dead_ends(self.graph.walk(start, walk_length))
+
+    def saint_subgraph(self, nodes: Tensor) -> tuple[Adjacency, Tensor]:
+        """The edges among the sorted `nodes`, renumbered. Reads only those nodes' rows."""
+        rowptr, (_, col, value) = self.graph._prepared.csr.rowptr, self._edges
+        degrees = rowptr[nodes + 1] - rowptr[nodes]
+        row = torch.repeat_interleave(degrees)
+        edges = torch.arange(len(row)) + (rowptr[nodes + 1] - degrees.cumsum(0))[row]
+        place = torch.searchsorted(nodes, col[edges].long()).clamp_(max=len(nodes) - 1)
+        inside = nodes[place] == col[edges]
+        subgraph = copy.copy(self)
+        subgraph.graph, subgraph._edges = None, (row[inside], place[inside], value[edges[inside]])
+        return subgraph, subgraph.value()
+
+
+_base_init = borrowed(loader.GraphSAINTSampler.__init__, SparseTensor=Adjacency)
+
+
+class GraphSAINTRandomWalkSampler(_StockSampler):
+    """As `torch_geometric.loader.GraphSAINTRandomWalkSampler`."""
+
+    def __init__(
+        self,
+        data: Any,
+        batch_size: int,
+        walk_length: int,
+        num_steps: int = 1,
+        sample_coverage: int = 0,
+        save_dir: str | os.PathLike[str] | None = None,
+        log: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        self.walk_length = walk_length
+        _base_init(self, data, batch_size, num_steps, sample_coverage, save_dir, log, **kwargs)
