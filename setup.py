@@ -6,7 +6,6 @@ FLEXIWALK_CUDA=1 insists on the CUDA library, and FLEXIWALK_CUDA=0 leaves it out
 import importlib
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -31,7 +30,6 @@ def own_module(name: str) -> types.ModuleType:
 
 
 toolchain = own_module("compiler.toolchain")
-EXTRA_FLAGS = shlex.split(os.environ.get("FLEXIWALK_CXXFLAGS", ""))
 
 
 def preset_sources(engine: object) -> list[str]:
@@ -57,8 +55,8 @@ def library(make: object, engine: object, flags: dict[str, list[str]]) -> Extens
         sources + preset_sources(engine),
         include_dirs=[str(ROOT / "csrc")],
         depends=sorted(map(str, Path("csrc").rglob("*.*h"))),
-        extra_compile_args={"cxx": [*toolchain.CXX_FLAGS, *EXTRA_FLAGS], **flags},
-        extra_link_args=EXTRA_FLAGS,
+        extra_compile_args={"cxx": [*toolchain.CXX_FLAGS, *toolchain.EXTRA_FLAGS], **flags},
+        extra_link_args=list(toolchain.EXTRA_FLAGS),
         py_limited_api=True,
     )
 

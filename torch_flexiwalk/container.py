@@ -66,7 +66,19 @@ def read(
         raise ValueError(f"{path} is damaged: it does not hold the tensors that it lists")
     if not mmap:
         tensors = {name: csr.stored(t, t.dtype, engines.HOST) for name, t in tensors.items()}
-        for name, tensor in tensors.items():
-            if checksum(tensor) != facts["crc32"][name]:
-                raise ValueError(f"{path} is damaged: the checksum of `{name}` does not match")
+        verify(path, tensors, facts)
     return tensors, facts
+
+
+def verify(path: str | os.PathLike[str], tensors: dict[str, Tensor], facts: dict[str, Any]) -> None:
+    for name, tensor in tensors.items():
+        if checksum(tensor) != facts["crc32"][name]:
+            raise ValueError(f"{path} is damaged: the checksum of `{name}` does not match")
+
+
+def is_container(path: str) -> bool:
+    """Whether the file begins as safetensors does: a small 64-bit length, then JSON."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(10)[4:] == b'\0\0\0\0{"'

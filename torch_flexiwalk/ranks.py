@@ -17,17 +17,17 @@ def place() -> tuple[int, int]:
     return (dist.get_rank(), dist.get_world_size()) if joined else (0, 1)
 
 
-def from_first(value: Any) -> Any:
-    """Rank 0's value. Every rank must call this."""
-    values = [value]
-    if place()[1] > 1:
-        dist.broadcast_object_list(values)
-    return values[0]
+def gather(value: Any) -> list[Any]:
+    """Every rank's value. Every rank must call this."""
+    values = [value] * place()[1]
+    if len(values) > 1:
+        dist.all_gather_object(values, value)
+    return values
 
 
 def agreed_seed(seed: int | None) -> int:
     """With None, every rank must call this, and gets the seed that rank 0 drew."""
-    return int(from_first(checks.seed(None))) if seed is None else checks.seed(seed)
+    return int(gather(checks.seed(None))[0]) if seed is None else checks.seed(seed)
 
 
 def add_up(tensor: Tensor) -> None:

@@ -56,7 +56,7 @@ def cache_folder() -> Path:
 def _environment(engine: Engine) -> str:
     """All that shapes a binary, beyond its source and its compilers."""
     parts: list[object] = [__version__, torch.__version__, platform.machine(), engine.flags]
-    parts += [toolchain.CXX_FLAGS, toolchain.NVCC_FLAGS]
+    parts += [toolchain.CXX_FLAGS, toolchain.EXTRA_FLAGS, toolchain.NVCC_FLAGS]
     for folder in engine.include_dirs:
         parts += [path.read_bytes() for path in sorted(folder.rglob("*.*h"))]
     return repr(parts)
@@ -113,7 +113,8 @@ def _build(source: str, engine: Engine, library: Path, subject: str) -> None:
             built = cpp_extension.load(
                 library.stem,
                 [str(path)],
-                extra_cflags=[*toolchain.CXX_FLAGS, *engine.flags],
+                extra_cflags=[*toolchain.CXX_FLAGS, *toolchain.EXTRA_FLAGS, *engine.flags],
+                extra_ldflags=list(toolchain.EXTRA_FLAGS),
                 extra_cuda_cflags=[*toolchain.NVCC_FLAGS, *engine.flags],
                 extra_include_paths=[str(folder) for folder in engine.include_dirs],
                 build_directory=work,

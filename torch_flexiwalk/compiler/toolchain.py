@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,7 @@ HEADERS = _PACKAGE / "include" if (_PACKAGE / "include").is_dir() else _PACKAGE.
 _COMMON = ("-std=c++17", "-DTORCH_TARGET_VERSION=0x020a000000000000")
 # Fused multiply-adds would round the bounds and the weights differently.
 CXX_FLAGS = (*_COMMON, "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
+EXTRA_FLAGS = tuple(shlex.split(os.environ.get("FLEXIWALK_CXXFLAGS", "")))  # compiling and linking
 NVCC_FLAGS = (*_COMMON, "-O3", "--fmad=false", "-DUSE_CUDA")
 
 

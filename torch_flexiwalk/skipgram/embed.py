@@ -113,7 +113,7 @@ def embed(
         settings |= {name: checks.real(name, value) for name, value in reals.items()}
         settings |= {"graph": fingerprint.of_graph(graph), "walk": fingerprint.of_walk(walk)}
         settings |= {"walks_per_node * epochs": rounds, "start": fingerprint.of_nodes(start)}
-        if ranks.from_first(os.path.exists(checkpoint)):
+        if ranks.gather(os.path.exists(checkpoint))[0]:
             saved = checkpoints.load(
                 checkpoint, settings, None if seed is None else checks.seed(seed)
             )

@@ -1,0 +1,41 @@
+"""The `flexiwalk` command. Nothing heavy is imported until the arguments are known to be good."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .arguments import parser
+
+
+def only_asks_for_help() -> bool:
+    """Whether this process is the command, run for its help or version, and so needs no torch."""
+    program, *arguments = sys.argv or [""]
+    module = sys.orig_argv[-len(arguments) - 1].removeprefix("-m") if program == "-m" else ""
+    is_command = module == "torch_flexiwalk" or Path(program).name == "flexiwalk"
+    return is_command and (not arguments or not {"-h", "--help", "--version"}.isdisjoint(arguments))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    from . import commands
+
+    # Leaving by an exception lets a half-written file be removed.
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        commands.run(arguments)
+    except KeyboardInterrupt:
+        print("flexiwalk: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except Exception as error:
+        if arguments.traceback:
+            raise
+        about_file = isinstance(error, OSError) and error.filename
+        message = f"{error.filename}: {error.strerror}" if about_file else str(error)  # type: ignore[attr-defined]
+        print(f"flexiwalk: error: {message or type(error).__name__}", file=sys.stderr)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    return 0

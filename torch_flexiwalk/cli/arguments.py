@@ -1,0 +1,96 @@
+"""The command's flags."""
+
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction
+from collections.abc import Callable
+from pathlib import Path
+
+from .._version import __version__
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < least:
+            raise ArgumentTypeError(f"must be at least {least}, not {text}")
+        return int(text)
+
+    return integer
+
+
+def _add_files(command: ArgumentParser, output: str) -> None:
+    command.add_argument(
+        "file", help="edges as text, Parquet, Matrix Market or .npz; or a saved graph"
+    )
+    command.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
+    command.add_argument(
+        "--threads", type=_at_least(1), metavar="N", help="default: torch's choice"
+    )
+    command.add_argument("--quiet", action="store_true", help="print errors only")
+    command.add_argument("--traceback", action="store_true", help="show where an error arose")
+    add = command.add_argument_group("reading (by default, worked out from the file)").add_argument
+    add("--directed", action="store_true", help="a line is an edge one way only")
+    add(
+        "--weighted", action=BooleanOptionalAction, help="take weights from an unnamed third column"
+    )
+    for role in ("source", "target", "weight", "label"):
+        add(f"--{role}", metavar="COLUMN", help=f"the {role}'s heading, or its position from 0")
+    add("--sep", help="one character, or tab, or space")
+    add("--header", action=BooleanOptionalAction, help="whether the first row holds headings")
+    add("--skip-rows", type=_at_least(0), default=0, metavar="N", help="lines to ignore at the top")
+    add("--comments", metavar="CHARS", help="what begins a comment line (default: #%%)")
+    add("--encoding", help="such as utf-8 or cp1251")
+    add("--decimal", choices=".,", metavar="MARK", help="the decimal mark of the weights")
+    add("--bipartite", action="store_true", help="the two columns name different nodes")
+    add("--no-index", dest="index", action="store_false", help="use less memory, and walk slower")
+
+
+def _add_walking(command: ArgumentParser) -> None:
+    add = command.add_argument_group("walking").add_argument
+    add(
+        "--walk",
+        help="deepwalk, node2vec, metapath, second_order_pagerank, or file.py:Class "
+        "(default: what the next four flags imply, else deepwalk)",
+    )
+    add("--p", type=float, help="Node2Vec's return parameter (default: 1)")
+    add("--q", type=float, help="Node2Vec's in-out parameter (default: 1)")
+    add("--schema", metavar="A,B,...", help="MetaPath's labels; see --label")
+    add("--gamma", type=float, help="second-order PageRank's gamma (default: 0.2)")
+    add(
+        "--set", action="append", default=[], metavar="FIELD=VALUE", help="a field of your own walk"
+    )
+    add("--walk-length", type=_at_least(0), default=80, metavar="N", help="steps (default: 80)")
+    add("--walks-per-node", type=_at_least(1), default=10, metavar="N", help="default: 10")
+    add("--restart", type=float, default=0.0, metavar="P", help="chance of a jump to the start")
+    add("--stop", type=float, default=0.0, metavar="P", help="chance of ending at each step")
+    add("--seed", type=int, help="default: a random one")
+    add("--device", default="cpu", help="such as cuda or cuda:1 (default: cpu)")
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        "flexiwalk", description="Random walks and node embeddings from an edge file."
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, output: str) -> ArgumentParser:
+        new = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        _add_files(new, output)
+        return new
+
+    embed = command("embed", "write a vector for each node", "word2vec text, or .npz or .parquet")
+    _add_walking(embed)
+    add = embed.add_argument_group("training").add_argument
+    for name, default in (("dim", 128), ("window", 10), ("negatives", 5), ("epochs", 1)):
+        add(
+            f"--{name}", type=_at_least(1), default=default, metavar="N", help=f"default: {default}"
+        )
+    add("--checkpoint", type=Path, metavar="FILE", help="save progress there, and resume from it")
+    add("--deterministic", action="store_true", help="train on one thread, for identical results")
+
+    walk = command("walk", "write random walks", "text with a walk a line, or .npy or .parquet")
+    _add_walking(walk)
+    walk.add_argument(
+        "--overwrite", action="store_true", help="under torchrun, replace shards of other settings"
+    )
+    command("convert", "save the graph with its indexes, to open at once", "the saved graph")
+    return top

@@ -1,0 +1,148 @@
+"""What `embed`, `walk` and `convert` do."""
+
+import contextlib
+import dataclasses
+import os
+import sys
+import zlib
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+import torch.distributed as dist
+from tqdm import tqdm
+
+from .. import atomic, fingerprint, ranks
+from .._version import __version__
+from ..corpus import Corpus
+from ..graph import Graph
+from ..io import reading, writing
+from ..io.edge_table import Request
+from ..launch import Options
+from ..skipgram import embed
+from ..walks import Walk, fields
+from . import shards, walk_choice
+
+_BATCH_NODES = 1 << 21
+
+
+def _say(arguments: Namespace, message: str) -> None:
+    if not arguments.quiet:
+        print(message, file=sys.stderr)
+
+
+def _device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+        if device.type == "cuda" and device.index is None:
+            device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+        return torch.empty(0, device=device).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise ValueError(f"--device {name}: {str(error).splitlines()[0]}") from None
+
+
+@contextlib.contextmanager
+def _process_group(device: torch.device) -> Iterator[None]:
+    if int(os.environ.get("WORLD_SIZE", 1)) == 1:
+        yield
+        return
+    if device.type == "cuda":
+        torch.cuda.set_device(device)
+    dist.init_process_group("nccl" if device.type == "cuda" else "gloo")
+    yield
+    dist.destroy_process_group()
+
+
+def _read(arguments: Namespace) -> Graph:
+    given = {
+        f.name: getattr(arguments, f.name)
+        for f in dataclasses.fields(Request)
+        if f.name in arguments
+    }
+    request = Request(arguments.file, on_command_line=True, **given)
+    graph = reading.read(request, arguments.directed, arguments.index)
+    if ranks.place()[0] == 0:
+        _say(arguments, reading.summary(request, graph))
+    return graph
+
+
+def _embed(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> None:
+    passed = ("dim", "walk_length", "walks_per_node", "window", "negatives", "epochs", "seed")
+    passed += ("restart", "stop", "checkpoint", "deterministic")  # type: ignore[assignment]
+    vectors = embed(
+        graph, walk, progress=not arguments.quiet, **{k: getattr(arguments, k) for k in passed}
+    )
+    if ranks.place()[0] == 0:
+        writing.write_vectors(arguments.output, names, vectors)
+        _say(arguments, f"wrote {len(vectors):,} vectors to {arguments.output}")
+
+
+def _job(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> dict[str, Any]:
+    """All that decides a shard's content, but the seed."""
+    return {
+        **{
+            key: getattr(arguments, key)
+            for key in ("walk_length", "walks_per_node", "restart", "stop")
+        },
+        "graph": [*fingerprint.of_graph(graph), graph._prepared.indexed],
+        "set of names": [zlib.crc32(buffer or b"") for buffer in names.buffers()[1:]],
+        "walk": [*fingerprint.of_walk(walk), fields.program_of(walk, fields.values_of(walk)).name],
+        "release or device": [__version__, graph._prepared.home.type],
+    }
+
+
+def _walk(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> None:
+    (rank, world), path = ranks.place(), arguments.output
+    options = Options(
+        ranks.agreed_seed(arguments.seed), restart=arguments.restart, stop=arguments.stop
+    )
+    corpus = Corpus(
+        graph, walk, arguments.walk_length, arguments.walks_per_node, options, shuffle=False
+    )
+    if world > 1:
+        seed = shards.claim(
+            path, _job(arguments, graph, walk, names), arguments.seed, arguments.overwrite
+        )
+        corpus.options, path = options._replace(seed=seed), shards.path_of(path)
+    if world > 1 and path.exists():
+        _say(arguments, f"kept {path}, which is complete")
+    else:
+        width = arguments.walk_length + 1
+        size = _BATCH_NODES // width + 1
+        count = sum(map(len, corpus.batches(size, rank, world)))
+        with tqdm(
+            total=count, unit=" walks", unit_scale=True, disable=arguments.quiet or rank > 0
+        ) as bar:
+
+            def batches() -> Iterator[torch.Tensor]:
+                for numbers in corpus.batches(size, rank, world):
+                    yield corpus.take(numbers)
+                    bar.update(len(numbers))
+
+            writing.write_walks(path, names, batches(), (count, width))
+        _say(arguments, f"wrote {count:,} walks to {path}")
+    if rank == 0:
+        writing.write_names(arguments.output, names)
+
+
+def run(arguments: Namespace) -> None:
+    output = arguments.output
+    if output.is_file() and os.path.exists(arguments.file) and output.samefile(arguments.file):
+        raise ValueError(f"{output} is the input file; choose another output")
+    atomic.check_writable(output)
+    if arguments.threads:
+        torch.set_num_threads(arguments.threads)
+    if arguments.command == "convert":
+        if int(os.environ.get("RANK", 0)) == 0:
+            _read(arguments).save(output)
+            _say(arguments, f"wrote {output}")
+        return
+    content, work = ("vectors", _embed) if arguments.command == "embed" else ("walks", _walk)
+    writing.format_of(output, content)
+    choice, device = walk_choice.choose(arguments), _device(arguments.device)
+    with _process_group(device):
+        graph = _read(arguments)
+        names = writing.names_of(graph)
+        writing.check_names(output, content, names)
+        work(arguments, graph.to(device), walk_choice.make(*choice, graph), names)

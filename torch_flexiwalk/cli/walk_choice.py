@@ -1,0 +1,85 @@
+"""The walk that the command's flags describe."""
+
+import ast
+import importlib.util
+import sys
+import traceback
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..graph import Graph
+from ..walks import Walk
+from ..walks.presets import PRESETS
+
+_FLAGS = ("p", "q", "schema", "gamma")
+
+
+def _class_in_file(name: str) -> type[Walk]:
+    file, _, class_name = name.rpartition(":")
+    spec = importlib.util.spec_from_file_location("flexiwalk_user_walk", file)
+    if spec is None or spec.loader is None:
+        raise ValueError(
+            f"--walk must be one of {', '.join(PRESETS)} or file.py:Class; got {name!r}"
+        )
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.insert(0, str(Path(file).resolve().parent))  # as for a script
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == spec.origin]
+        line = f", line {frames[-1].lineno}" if frames else ""
+        raise ValueError(f"{file}{line}: {type(error).__name__}: {error}") from error
+    cls = getattr(module, class_name, None)
+    if not (isinstance(cls, type) and issubclass(cls, Walk)):
+        raise ValueError(f"{file} defines no subclass of Walk named {class_name!r}")
+    return cls
+
+
+def choose(arguments: Namespace) -> tuple[type[Walk], dict[str, Any]]:
+    """The class and its fields. This needs no graph, so a mistake is found before one is read."""
+    given = {
+        flag: getattr(arguments, flag) for flag in _FLAGS if getattr(arguments, flag) is not None
+    }
+    implied = (kind for kind, (_, names) in PRESETS.items() if given.keys() & set(names))
+    name = arguments.walk or next(implied, "deepwalk")
+    presets = {kind.replace("_", ""): cls for kind, (cls, _) in PRESETS.items()}
+    cls = presets.get(name.lower().replace("_", "").replace("-", "")) or _class_in_file(name)
+    for setting in arguments.set:
+        field, _, text = setting.partition("=")
+        try:
+            given[field] = ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            raise ValueError(f"--set {setting}: the value must be a number or a list") from None
+    if unknown := given.keys() - {field for field, _ in cls._fields}:
+        raise ValueError(f"the walk {cls.__name__} has no parameter {unknown.pop()!r}")
+    try:
+        cls(**(given | ({"schema": [0]} if "schema" in given else {})))
+    except TypeError as error:
+        raise ValueError(f"{error}; give it with --schema or --set") from None
+    return cls, given
+
+
+def _schema(text: str, graph: Graph) -> list[int]:
+    if not graph._prepared.labelled:
+        raise ValueError("--schema needs edge labels: name their column with --label")
+    if graph.label_names:
+        codes = {
+            "__".join(n) if isinstance(n, tuple) else str(n): i
+            for i, n in enumerate(graph.label_names)
+        }
+    else:
+        codes = {str(label): label for label in graph._prepared.csr.label.unique().tolist()}
+    labels = [label.strip() for label in text.split(",")]
+    for label in labels:
+        if label not in codes:
+            raise ValueError(
+                f"--schema: no edge has the label {label!r}; there are {', '.join(list(codes)[:20])}"
+            )
+    return [codes[label] for label in labels]
+
+
+def make(cls: type[Walk], given: dict[str, Any], graph: Graph) -> Walk:
+    if isinstance(given.get("schema"), str):
+        given = {**given, "schema": _schema(given["schema"], graph)}
+    return cls(**given)

@@ -1,0 +1,184 @@
+"""Works out a text file's separator, title and header from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from . import splitting
+from .edge_table import Request, named_ends, plain
+from .splitting import SPACES, is_number
+
+SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "pipe", SPACES: "space"}
+_SAMPLE = 300
+_MOST_TITLE_LINES = 8
+Rows = list[list[str]]
+
+
+@dataclass
+class Layout:
+    sep: str
+    width: int
+    headings: list[str] | None
+    header_text: str | None
+    first_line: int  # of the edges
+    has_dictionaries: bool
+
+
+def _rows(lines: list[str], sep: str) -> Rows:
+    text = splitting.without_trailing_comments(pa.array(lines, pa.string()), sep)
+    rows: Rows = splitting.fields(text, sep, quotes=True).to_pylist()
+    return rows
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _usual_width(rows: Rows) -> int:
+    """Ties go to the later lines, since a title comes first."""
+    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+
+
+def _header_row(rows: Rows, wanted: set[str]) -> int | None:
+    for i, row in enumerate(rows[: _MOST_TITLE_LINES + 1]):
+        if named_ends(row) or (wanted and wanted <= set(map(plain, row))):
+            if len(row) >= _usual_width(rows[i:]) - 1 and (len(row) <= _usual_width(rows[i:]) + 1):
+                return i
+    return None
+
+
+def _separator(request: Request, lines: list[str]) -> str:
+    if request.sep is not None:
+        names = {name: sep for sep, name in SEPARATORS.items()} | {r"\t": "\t", r"\s+": SPACES}
+        sep = names.get(request.sep, request.sep)
+        if len(sep) != 1 or sep in '"\n':
+            raise request.error(
+                f"{request.option('sep', sep)} must be one character, or tab or space"
+            )
+        return sep
+    split = {sep: _rows(lines, sep) for sep in SEPARATORS}
+    fitting = [
+        sep
+        for sep, rows in split.items()
+        if sep != SPACES and 2 * sum(len(r) > 1 for r in rows) >= len(rows)
+    ]
+    if not fitting:
+        return SPACES
+    for sep in fitting:
+        if _header_row(split[sep], set()) is not None:
+            return sep
+    spaced, best = split[SPACES], fitting[0]
+    even = {sep for sep, rows in split.items() if len(set(map(len, rows[len(rows) > 2 :]))) == 1}
+    all_numbers = all(
+        len(row) > 1 and all(map(is_number, row)) for row in spaced[len(spaced) > 2 :]
+    )
+    if best == "\t":
+        mixed = [[cell for cell in row if cell] for row in split[best]] != spaced
+        return SPACES if mixed and SPACES in even and (all_numbers or best not in even) else best
+    rival = None
+    if best == "," and all(
+        re.fullmatch(r"\s*[^\s,]+\s+[^\s,]+\s+\d+,\d+\s*", x) for x in lines if "," in x
+    ):
+        if all_numbers or SPACES in even and best not in even:
+            return SPACES
+        rival = SPACES
+    elif len(fitting) > 1:
+        if len(even & set(fitting)) == 1:
+            return (even & set(fitting)).pop()
+        # Beside another separator, commas are decimal marks, or part of "Lovelace, Ada".
+        cells = [cell for row in split[best] for cell in row if "," in cell]
+        if fitting[1] != "," or not all(is_number(cell) or ", " in cell for cell in cells):
+            rival = fitting[1]
+    if rival:
+        both = f"{SEPARATORS[best]}s or by {SEPARATORS[rival]}s"
+        raise request.error(
+            f"{lines[-1]!r} could be separated by {both}; choose with {request.option('sep')}"
+        )
+    return best
+
+
+def _reappears(row: list[str], body: Rows) -> bool:
+    return any(cell in other[:2] for other in body if other != row for cell in row[:2] if cell)
+
+
+def _looks_like_header(row: list[str], body: Rows) -> bool:
+    if not body or _reappears(row, body) or any(map(is_number, row)):
+        return False
+    over_numbers = [all(is_number(r[i]) for r in body if i < len(r)) for i in range(len(row))]
+    if all(over_numbers[:2]) or any(over_numbers[2:]) or (len(row) > 2 and not row[0]):
+        return True
+    # As in "protein1,protein2" or "user_id,item_id", unless the names below have that form too.
+    pair = re.fullmatch(
+        r"([a-z]{2,})(?:1 \1[2]|a \1b)|([a-z]*)id [a-z]*id", " ".join(map(plain, row[:2]))
+    )
+    if pair and pair[2] is not None:
+        return all(re.search(r"(_id|_ID| id| ID|[a-z]Id|[a-z]ID)$", cell) for cell in row[:2])
+    return bool(pair and not any(plain(r[0]).startswith(pair[1]) for r in body))
+
+
+def sniff(request: Request, data: bytes, comments: str) -> Layout:
+    lines: list[str] = []
+    numbers: list[int] = []
+    for block, first_line in splitting.blocks(data):
+        found = splitting.records(block, first_line, comments)[0]
+        found = found.where(found.lines > request.skip_rows)
+        lines += found.text[:_SAMPLE].to_pylist()
+        numbers += found.lines[:_SAMPLE].tolist()
+        if len(lines) >= _SAMPLE:
+            break
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):  # as Excel writes
+        request.sep = request.sep or declared[1]
+        lines, numbers = lines[1:], numbers[1:]
+    if not lines:
+        raise request.error("it holds no edges")
+    matches = [re.match(splitting.DICTIONARY, line.rstrip()) for line in lines]
+    has_dictionaries = 2 * sum(map(bool, matches)) >= len(lines)
+    if has_dictionaries:
+        lines = [match[1] if match else line for match, line in zip(matches, lines, strict=True)]
+    sep = _separator(request, lines)
+    rows = _rows(lines, sep)
+
+    ends = request.source, request.target
+    wanted = {plain(name) for name in ends if isinstance(name, str) and not name.isdigit()}
+    header = None if request.header is False else _header_row(rows, wanted)
+    first = header or 0
+    if header is not None and request.header is None and not wanted:
+        if _reappears(rows[header], rows[header + 1 :]):
+            advice = (
+                f"say with {request.option('header', True)} or {request.option('header', False)}"
+            )
+            raise request.error(
+                f"{lines[header]!r} could be a header or an edge; {advice}",
+                f"line {numbers[header]}",
+            )
+    if header is None:
+        titles = 0
+        while titles < min(_MOST_TITLE_LINES, len(rows) - 1) and not is_number(rows[titles][0]):
+            if _filled(rows[titles]) > 1 and len(rows[titles]) == _usual_width(rows):
+                break
+            titles += 1
+        has_header = request.header
+        if has_header is None:
+            has_header = _looks_like_header(rows[titles], rows[titles + 1 :])
+        # Above names, an odd line may as well be a broken edge, and is reported as one.
+        if has_header or all(is_number(row[0]) for row in rows[titles:]):
+            first, header = titles, titles if has_header else None
+
+    request.notes.append(f"{SEPARATORS.get(sep, repr(sep))}-separated")
+    if first:
+        request.notes.append(f"skipped {first} title line(s)")
+    if header is None:
+        return Layout(
+            sep, max(_usual_width(rows[first:]), 2), None, None, numbers[first], has_dictionaries
+        )
+    headings = rows[header]
+    # R writes row names with no heading above them.
+    body = rows[header + 1 :]
+    if body and all(len(row) == len(headings) + 1 and row[-1] for row in body):
+        if [row[0] for row in body] == [str(i + 1) for i in range(len(body))]:
+            headings = ["", *headings]
+    return Layout(
+        sep, len(headings), headings, lines[header], numbers[header] + 1, has_dictionaries
+    )

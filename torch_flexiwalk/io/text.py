@@ -1,0 +1,167 @@
+"""Reads delimited text, block by block, on torch's number of threads."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import torch
+
+from . import splitting, values
+from .decoding import decode
+from .edge_table import EdgeTable, Request, choose_columns
+from .sniffing import SEPARATORS, sniff
+from .splitting import Records
+
+
+class Block(NamedTuple):
+    columns: dict[str, Any]
+    lines: Any  # a range, where the rows are consecutive lines
+    comments: int
+    tagged_comment: str | None  # one that could be an edge from a name such as #tag
+
+
+class TextReader:
+    def __init__(self, request: Request, data: bytes) -> None:
+        self.request = request
+        self.data = data
+        self.comments = "#%" if request.comments is None else request.comments
+        self.layout = layout = sniff(request, data, self.comments)
+        # Which attribute of NetworkX's dictionaries serves each role.
+        self.keys: dict[str, str] = {}
+        if layout.has_dictionaries:
+            if request.weighted is not False:
+                self.keys["weight"], request.weight = str(request.weight or "weight"), None
+            if request.label is not None:
+                self.keys["label"], request.label = str(request.label), None
+        self.columns = choose_columns(request, layout.headings, layout.width, "weight" in self.keys)
+
+    def _error(self, found: Records, row: int, problem: str) -> ValueError:
+        return self.request.error(
+            f"{found.text[row].as_py()[:200]!r} {problem}", f"line {found.lines[row]}"
+        )
+
+    def _records(self, block: bytes, first_line: int) -> tuple[Records, Any]:
+        layout = self.layout
+        found, comments = splitting.records(block, first_line, self.comments)
+        found = found.where(found.lines >= layout.first_line)
+        if layout.header_text is not None:  # it recurs where files were joined
+            found = found.where(pc.not_equal(found.text, layout.header_text))
+        if b'"' in block and not layout.has_dictionaries:
+            found, unclosed = splitting.join_quoted_lines(found, layout.sep)
+            if unclosed:
+                raise self.request.error("a quote is opened and never closed", f"line {unclosed}")
+        if "#" in self.comments and b"#" in block and re.search(rb"[ \t]#\s", block + b"\n"):
+            found = Records(
+                splitting.without_trailing_comments(found.text, layout.sep), found.lines
+            )
+        return found, comments
+
+    def _attributes(self, found: Records) -> tuple[Any, dict[str, Any]]:
+        """The records less their dictionaries, and the wanted attributes."""
+        parts = pc.extract_regex(pc.utf8_rtrim_whitespace(found.text), splitting.DICTIONARY)
+        ends, attributes = (pc.struct_field(parts, i) for i in (0, 1))
+        columns = {}
+        for role, key in self.keys.items():
+            # NumPy 2 prints its numbers as np.float64(1.5).
+            pattern = rf"""[{{,]\s*['"]{re.escape(key)}['"]+:\s*(?:(?:np|numpy)\.\w+\()?(?P<value>'[^']*'|"[^"]*"|[^,)}}]*)"""
+            value = pc.struct_field(pc.extract_regex(attributes, pattern), 0)
+            columns[role] = pc.utf8_trim(value, "'\" ")
+        return pc.coalesce(ends, found.text), columns
+
+    def _parse(self, block: bytes, first_line: int) -> Block:
+        layout = self.layout
+        found, comments = self._records(block, first_line)
+        text, columns = self._attributes(found) if layout.has_dictionaries else (found.text, {})
+        padded = b" " in block or not block.isascii() or (layout.sep != "\t" and b"\t" in block)
+        lists = splitting.fields(text, layout.sep, b'"' in block, padded)
+        offsets, cells = np.asarray(lists.offsets), lists.values
+        widths, sizes = np.diff(offsets), np.asarray(pc.binary_length(cells))
+
+        # Empty cells at the end of a row may be left out, or added. Filled ones may not.
+        least = max(self.columns.values()) + 1 if layout.headings else layout.width
+        wrong = widths < least
+        if (widths > layout.width).any():
+            filled = np.concatenate([[0], np.cumsum(sizes)])
+            wrong |= (
+                filled[offsets[1:]] > filled[np.minimum(offsets[:-1] + layout.width, offsets[1:])]
+            )
+        if wrong.any():
+            row = int(wrong.argmax())
+            kind = SEPARATORS.get(layout.sep, repr(layout.sep))
+            options = ", ".join(map(self.request.option, ("sep", "skip_rows", "comments")))
+            problem = (
+                f"has {widths[row]} {kind}-separated field(s), where {layout.width} are expected"
+            )
+            raise self._error(
+                found, row, f"{problem}. Quote names that hold the separator, or see {options}"
+            )
+        for role, position in self.columns.items():
+            places = offsets[:-1] + position
+            if not sizes[places].all():
+                raise self._error(found, int(sizes[places].argmin()), f"has no {role}")
+            column = cells.take(places)
+            columns[role] = values.as_integers(column) if role in ("source", "target") else column
+
+        lines = found.lines
+        if len(lines) and lines[-1] - lines[0] == len(lines) - 1:
+            lines = range(lines[0], lines[-1] + 1)
+        tagged = comments.filter(pc.match_substring_regex(comments, r"^\s*.\pL"))
+        return Block(columns, lines, len(comments), tagged[0].as_py() if len(tagged) else None)
+
+    def _blocks(self) -> Iterator[Block]:
+        threads = torch.get_num_threads()
+        pending: deque[Future[Block]] = deque()
+        with ThreadPoolExecutor(threads) as pool:
+            for block in splitting.blocks(self.data):
+                pending.append(pool.submit(self._parse, *block))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+
+    def read(self) -> EdgeTable:
+        request, blocks = self.request, list(self._blocks())
+        columns = {
+            role: values.joined([b.columns[role] for b in blocks]) for role in blocks[0].columns
+        }
+        lines = [block.lines for block in blocks]
+
+        def place(row: int) -> str:
+            for numbers in lines:
+                if row < len(numbers):
+                    break
+                row -= len(numbers)
+            return f"line {numbers[row]}"
+
+        if comments := sum(block.comments for block in blocks):
+            request.notes.append(f"skipped {comments:,} comment line(s)")
+        tagged = next(filter(None, (block.tagged_comment for block in blocks)), None)
+        if tagged and request.comments is None and not pa.types.is_integer(columns["target"].type):
+            if pc.any(pc.starts_with(columns["target"], marker := tagged.strip()[0])).as_py():
+                choices = (
+                    f"{request.option('comments', '')} or {request.option('comments', marker)}"
+                )
+                raise request.error(
+                    f"names begin with {marker}, so {tagged!r} could be a comment or an edge; say with {choices}"
+                )
+        if "weight" in self.keys:
+            weight = columns.pop("weight")
+            if weight.null_count < len(weight):
+                columns["weight"] = weight.fill_null("1")  # as NetworkX does
+                request.notes.append(f"weight = attribute {self.keys['weight']!r}")
+            elif request.weighted:
+                raise request.error(f"no edge has the attribute {self.keys['weight']!r}")
+        table = EdgeTable(
+            columns["source"], columns["target"], columns.get("weight"), columns.get("label"), place
+        )
+        if headings := self.layout.headings:
+            table.headings = headings[self.columns["source"]], headings[self.columns["target"]]
+        return table
+
+
+def read_text(request: Request, data: bytes) -> EdgeTable:
+    return TextReader(request, decode(request, data)).read()
