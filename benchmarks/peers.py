@@ -4,11 +4,12 @@ import importlib.util
 from collections.abc import Callable
 from typing import Any
 
-import graphs
 import numba
 import numpy as np
 import torch
 from fastnode2vec.graph import _csr_row_cumsum, _random_walk, _random_walk_weighted
+
+import graphs
 
 Tensor = torch.Tensor
 Sampler = Callable[[Tensor, int, float, float], Any]

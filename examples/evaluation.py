@@ -45,3 +45,13 @@ def show_neighbours(vectors: torch.Tensor, names: list[str], nodes: list[int]) -
     for node in nodes:
         nearest = (unit @ unit[node]).topk(min(6, len(names))).indices[1:]
         print(f"{names[node]:>12}: {', '.join(str(names[i]) for i in nearest)}")
+
+
+def judge(vectors: torch.Tensor, names: list[str], labels: str | None) -> None:
+    """Prints a score if there is a file of labels, and otherwise some nearest neighbours."""
+    if labels:
+        nodes, classes = read_labels(labels, names)
+        report(vectors[nodes], classes)
+    else:
+        print("Nearest neighbours:")
+        show_neighbours(vectors, names, list(range(1, len(names), len(names) // 6 + 1)))

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+_HOST = torch.device("cpu")
 _WIDE_UNSIGNED = (torch.uint16, torch.uint32, torch.uint64)
 
 
@@ -50,7 +51,7 @@ def whole(name: str, value: Any) -> int:
 def seed(value: Any) -> int:
     """As a signed 64-bit number. None draws one from torch's generator."""
     if value is None:
-        return int(torch.empty((), dtype=torch.int64, device="cpu").random_())
+        return int(torch.randint(2**63 - 1, (), device=_HOST).item())
     number = integer("seed", value, -(2**63), 2**64)
     return number - 2**64 if number >= 2**63 else number
 
@@ -59,7 +60,11 @@ def tensor(name: str, value: Any) -> Tensor:
     """From a tensor, an array or a list; the first two are not copied where torch can help it."""
     if isinstance(value, Tensor):
         # Subclasses, such as PyG's Index, would follow into everything derived from this.
-        plain = value if type(value) is Tensor else torch.as_tensor(value).as_subclass(Tensor)
+        is_plain = type(value) is Tensor or type(value).__name__ in (
+            "FakeTensor",
+            "FunctionalTensor",
+        )
+        plain = value if is_plain else value.as_subclass(Tensor)
         return plain.detach() if plain.requires_grad else plain
     if torch.compiler.is_compiling():
         return torch.as_tensor(value)
@@ -92,6 +97,8 @@ def integers(name: str, value: Any) -> Tensor:
     """A vector of a dtype that torch can compare and reduce."""
     result = vector(name, value)
     dtype = result.dtype
+    if dtype is torch.int64 or dtype is torch.int32:
+        return result
     if dtype.is_floating_point or dtype.is_complex or dtype == torch.bool:
         if result.numel() > 0:
             raise TypeError(f"{name} must hold integers, got {dtype}")

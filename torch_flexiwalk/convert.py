@@ -90,10 +90,13 @@ def networkx(graph: Any, weight: str | None, label: str | None) -> Edges:
     return Edges(src, dst, weights, labels, len(names), attributes)
 
 
-def typed_edges(
-    edge_indices: dict[Any, Tensor], weights: dict[Any, Tensor], node_types: dict[str, range]
+def edge_types(
+    edge_indices: dict[Any, Any], weights: dict[Any, Any], sizes: dict[str, int]
 ) -> Edges:
     """One graph from (source type, relation, destination type) -> edge_index, labelled by type."""
+    if unknown := set(weights) - set(edge_indices):
+        raise ValueError(f"there are weights for {unknown.pop()}, but no such edges")
+    node_types = consecutive_ranges({**sizes, **type_sizes(edge_indices), **sizes})
     sources, destinations, labels, values = [], [], [], []
     for label, (edge_type, pairs) in enumerate(edge_indices.items()):
         ends = edge_index(pairs, None, None, None)
@@ -131,8 +134,9 @@ def type_sizes(edge_indices: dict[Any, Tensor]) -> dict[str, int]:
     """The fewest nodes of each type that these edges need."""
     sizes: dict[str, int] = {}
     for edge_type, pairs in edge_indices.items():
-        for side in (0, -1):
-            needed = int(pairs[side].max()) + 1 if pairs.numel() else 0
+        ends = edge_index(pairs, None, None, None)
+        for side, ids in ((0, ends.src), (-1, ends.dst)):
+            needed = int(ids.max()) + 1 if len(ids) else 0
             sizes[edge_type[side]] = max(sizes.get(edge_type[side], 0), needed)
     return sizes
 
@@ -153,6 +157,9 @@ def pyg(data: Any, weight: str | None, label: str | None) -> Edges:
         return edge_index(data.edge_index, *per_edge, data.num_nodes)
     pairs = {kind: data[kind].edge_index for kind in data.edge_types if "edge_index" in data[kind]}
     weights = {kind: w for kind in pairs if (w := _pyg_attribute(data[kind], weight)) is not None}
-    sizes = {**dict.fromkeys(data.node_types, 0), **type_sizes(pairs)}
-    sizes.update({kind: data[kind].num_nodes or sizes[kind] for kind in data.node_types})
-    return typed_edges(pairs, weights, consecutive_ranges(sizes))
+    needed = type_sizes(pairs)
+    return edge_types(
+        pairs,
+        weights,
+        {kind: data[kind].num_nodes or needed.get(kind, 0) for kind in data.node_types},
+    )

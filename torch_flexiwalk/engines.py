@@ -53,14 +53,15 @@ def _warn_of_detour(device_type: str) -> None:
 
 def home_of(device: torch.device) -> torch.device:
     """Where the work for tensors on `device` is done."""
-    if device.type == "cpu" or (device.type == "cuda" and cuda_problem() is None):
+    if device.type == "cuda" and cuda_problem() is None:
         return device
-    _warn_of_detour(device.type)
+    if device.type != "cpu":
+        _warn_of_detour(device.type)
     return HOST
 
 
 def engine_of(home: torch.device) -> Engine:
-    return CUDA if home.type == "cuda" else CPU
+    return CPU if home == HOST else CUDA
 
 
 def operator(engine: Engine, name: str) -> Any:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from . import checks, convert, csr, engines, ops, sharing, storage
 from .launch import Options, launch
-from .memo import Stamp
+from .memo import stamp
 from .prepared import Prepared
 from .walks import Walk
 
@@ -47,11 +47,11 @@ class Graph:
         self._adopt(Prepared.build(rows, index, label is not None), device)
         for name, source in sources.items():
             if len(source) and getattr(rows, name).data_ptr() == source.data_ptr():
-                self._borrowed[name] = (source, Stamp.of(source))
+                self._borrowed[name] = (source, stamp(source))
 
     def _adopt(self, prepared: Prepared, device: torch.device) -> None:
         self._prepared = prepared
-        self._borrowed: dict[str, tuple[Tensor, Stamp]] = {}
+        self._borrowed: dict[str, tuple[Tensor, object]] = {}
         self._names: Any = None  # a list, or an Arrow array until someone asks
         self.label_names: list[Any] | None = None
         self.node_types: dict[str, range] | None = None
@@ -92,6 +92,24 @@ class Graph:
         return cls._from_edges(convert.edge_index(edge_index, weight, label, num_nodes), index)
 
     @classmethod
+    def from_edge_types(
+        cls,
+        edge_index_dict: dict[Any, Any],
+        edge_weight_dict: dict[Any, Any] | None = None,
+        num_nodes_dict: dict[str, int] | None = None,
+        *,
+        index: bool = True,
+    ) -> Graph:
+        """From an edge_index for each (source type, relation, destination type).
+
+        The edge types become labels, listed in `label_names`. Nodes are numbered type after type,
+        beginning with the order of `num_nodes_dict`: see `node_types` and `local_ids`.
+        """
+        return cls._from_edges(
+            convert.edge_types(edge_index_dict, edge_weight_dict or {}, num_nodes_dict or {}), index
+        )
+
+    @classmethod
     def from_sparse(cls, matrix: Tensor, *, index: bool = True) -> Graph:
         """From a square torch sparse tensor. Entry (i, j) is the weight of the edge i -> j."""
         return cls._from_edges(convert.torch_sparse(matrix), index)
@@ -127,8 +145,7 @@ class Graph:
     ) -> Graph:
         """From PyG's Data or HeteroData, given the names of its edge attributes.
 
-        HeteroData's edge types become labels, listed in `label_names`. Its nodes are numbered
-        type after type: see `node_types` and `local_ids`.
+        HeteroData is numbered and labelled as in `from_edge_types`.
         """
         return cls._from_edges(convert.pyg(data, weight, label), index)
 
@@ -171,6 +188,12 @@ class Graph:
         types = torch.bucketize(nodes.contiguous(), starts, right=True) - 1
         return types, torch.where(nodes < 0, nodes, nodes - starts[types])
 
+    def to_csr(self) -> tuple[Tensor, Tensor, Tensor | None]:
+        """Copies of `rowptr`, `col` (both int64, rows sorted) and `weight`, for the operator."""
+        rows = self._unedited().csr
+        rowptr, col = (ids.to(self.device, torch.int64, copy=True) for ids in rows[:2])
+        return rowptr, col, rows.weight.to(self.device, copy=True) if len(rows.weight) else None
+
     def to(self, device: Device) -> Graph:
         device = torch.empty(0, device=device).device
         if device == self.device:
@@ -183,8 +206,8 @@ class Graph:
         return moved
 
     def _unedited(self) -> Prepared:
-        for name, (source, stamp) in self._borrowed.items():
-            if not Stamp.of(source).matches(stamp):
+        for name, (source, earlier) in self._borrowed.items():
+            if stamp(source) != earlier:
                 raise RuntimeError(
                     f"`{name}` was edited after this Graph was made from it with index=False, "
                     "which reads it in place. Make a new Graph"
@@ -242,7 +265,7 @@ class Graph:
             nodes, edges = sharing.walk_on_replicas(
                 replicas, start, walk_length, walk, options, self.device
             )
-        elif ops.is_traced(start):
+        elif ops.is_traced(self._marker):
             graph = self._handle, self._marker, None, None
             nodes, edges = ops.record(graph, start, walk_length, walk, options)
         else:
@@ -258,7 +281,7 @@ class Graph:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._borrowed = {name: (t, Stamp.of(t)) for name, t in state["_borrowed"].items()}
+        self._borrowed = {name: (t, stamp(t)) for name, t in state["_borrowed"].items()}
         self._register(self._marker.device)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""One call of a walk kernel: checks the options, binds the walk's fields, and words any fault.
+"""One call of a walk kernel: checks the options, makes the outputs, and words any fault.
 
 csrc/bindings/walk.h is the other side.
 """
@@ -11,15 +11,14 @@ import torch
 from torch import Tensor
 
 from . import checks, engines, memory
-from .compiler import build
+from .binding import bind
 from .compiler.errors import Line
 from .compiler.program import Program
 from .prepared import Prepared
-from .walks import DeepWalk, Walk, fields
-from .walks.presets import PRESETS
+from .walks import DeepWalk, Walk
 
 SAMPLERS = {"auto": 0, "rejection": 1, "reservoir": 2}
-_PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
+_DEFAULT_WALK = DeepWalk()
 _BAD_START = -1
 
 
@@ -58,18 +57,17 @@ def output_dtype(start: Tensor) -> torch.dtype:
 
 
 def _settings(options: Options, default_ratio: float) -> tuple[list[int], list[float]]:
-    if options.sampler not in SAMPLERS:
-        names = ", ".join(map(repr, SAMPLERS))
-        raise ValueError(f"sampler must be one of {names}; got {options.sampler!r}")
-    ratio = default_ratio if options.cost_ratio is None else options.cost_ratio
-    if not 0 < checks.real("cost_ratio", ratio) < math.inf:
+    seed, first_walk, _, restart, stop, sampler, ratio = options
+    if sampler not in SAMPLERS:
+        raise ValueError(
+            f"sampler must be one of {', '.join(map(repr, SAMPLERS))}; got {sampler!r}"
+        )
+    if ratio is not None and not 0 < checks.real("cost_ratio", ratio) < math.inf:
         raise ValueError(f"cost_ratio must be positive and finite, got {ratio}")
-    restart = checks.probability("restart", options.restart)
-    stop = checks.probability("stop", options.stop)
-    first_walk = checks.integer("first_walk", options.first_walk)
     # The ratio also limits the trials of a step, so a tiny one would seem to hang at dead ends.
-    reals = [restart, stop, max(float(ratio), 1e-3)]
-    return [checks.seed(options.seed), first_walk, SAMPLERS[options.sampler]], reals
+    ratio = default_ratio if ratio is None else max(float(ratio), 1e-3)
+    reals = [checks.probability("restart", restart), checks.probability("stop", stop), ratio]
+    return [checks.seed(seed), checks.integer("first_walk", first_walk), SAMPLERS[sampler]], reals
 
 
 def _warn_of_fallback(program: Program, scope: str, line: Line | None) -> None:
@@ -94,45 +92,44 @@ def launch(
     counts: bool = False,
     distrust: bool = False,
 ) -> Result:
-    """`streams` numbers the walks, in place of 0, 1, 2... See Stamp.of for `distrust`."""
-    walk = DeepWalk() if walk is None else walk
-    home, engine = graph.home, engines.engine_of(graph.home)
-    values = fields.values_of(walk)
-    program = fields.program_of(walk, values)
-    analysis = program.analysis
-    if analysis.reads_label and not graph.labelled:
-        raise ValueError(f"{program.title} reads edge labels, but the graph was given no `label`")
+    """`streams` numbers the walks, in place of 0, 1, 2... See memo.stamp for `distrust`."""
+    home, none, wants_edges = graph.home, graph.nothing, bool(options.return_edges)
+    engine = engines.engine_of(home)
     start = checks.integers("start", start)
     length, count = checks.integer("walk_length", walk_length), start.numel()
     integers, reals = _settings(options, engine.cost_ratio)
+    bound = bind(graph, _DEFAULT_WALK if walk is None else walk, engine, wants_edges, distrust)
+    program, wants_bounds = bound.program, options.sampler != "reservoir"
+    if program.analysis.unbounded and wants_bounds:
+        _warn_of_fallback(program, "for any step", program.analysis.unbounded)
 
-    dtype, none = output_dtype(start), engines.nothing(home)
-    size = count * ((length + 1) * dtype.itemsize + length * 8 * bool(options.return_edges))
-    memory.check_output(size, count, length, home)
-    checks.integer("walk_length", length, 0, 2**31 - 1)
+    dtype = output_dtype(start)
+    memory.check_output(
+        count * ((length + 1) * dtype.itemsize + length * 8 * wants_edges), count, length, home
+    )
+    if length >= 2**31 - 1:
+        raise ValueError(f"walk_length must be less than {2**31 - 1}, got {length}")
     if start.device != home:
         checks.nodes("start", start, graph.num_nodes)
         start = start.to(home)
-    nodes = torch.empty((count, length + 1), dtype=dtype, device=home)
-    edges = nodes.new_empty((count, length), dtype=torch.int64) if options.return_edges else none
+    nodes = torch.empty(count, length + 1, dtype=dtype, device=home)
+    edges = torch.empty(count, length, dtype=torch.int64, device=home) if wants_edges else none
     report = torch.zeros(len(Report._fields), dtype=torch.int64, device=home)
 
-    if analysis.unbounded and options.sampler != "reservoir":
-        _warn_of_fallback(program, "for any step", analysis.unbounded)
-    candidates = graph.candidates_for(program, values, distrust)
-    num_labels = candidates.num_labels or (graph.label_span() if analysis.wanted_label else 0)
-    # A preset can fail only on its start nodes, which the device then reports by itself.
-    waits = counts or home.type == "cpu" or type(walk) not in _PRESET_CLASSES
-    integers += [waits, counts, num_labels, candidates.labels_count_from_zero]
-    integers += [values[name] for name in program.integers]
-    reals += [values[name] for name in program.reals]
-    arrays = [graph.array(values[name], distrust) for name in program.arrays]
-    arrays += [graph.statistic(statistic, values, distrust) for statistic in analysis.statistics]
-    tensors = candidates.tensors(graph.csr, options.return_edges or analysis.reads_edge)
-    kernel = build.kernel(program, engine)
+    # A preset can fail only on its start nodes, which a GPU then reports by itself.
+    waits = counts or report.is_cpu or not bound.is_preset
     if count > 0:
-        streams = none if streams is None else streams.to(home).contiguous()
-        kernel(tensors, arrays, integers, reals, start.contiguous(), streams, nodes, edges, report)
+        bound.kernel(
+            bound.tensors,
+            bound.arrays,
+            [*integers, waits, counts, *bound.integers],
+            reals + bound.reals,
+            start.contiguous(),
+            none if streams is None else streams.to(home).contiguous(),
+            nodes,
+            edges,
+            report,
+        )
     if not waits:
         return Result(nodes, edges, None)
 
@@ -143,6 +140,6 @@ def launch(
         site, kind = divmod(outcome.fault, 8)
         place = f"at node {outcome.fault_node} in walk {outcome.fault_walk}"
         raise program.sites[site].error(kind, program.title, place)
-    if outcome.unbounded_steps and options.sampler != "reservoir":
-        _warn_of_fallback(program, "at some steps", analysis.riskiest)
+    if outcome.unbounded_steps and wants_bounds:
+        _warn_of_fallback(program, "at some steps", program.analysis.riskiest)
     return Result(nodes, edges, outcome)

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -11,35 +11,44 @@ T = TypeVar("T")
 _SAMPLE = 4096
 
 
-class Stamp(NamedTuple):
-    """Tells whether a tensor has been edited since."""
+class Stamp:
+    """Equals an earlier stamp of the same tensor, unless it was edited since."""
 
-    version: int
-    sample: Tensor | None
+    def __init__(self, version: int, sample: Tensor) -> None:
+        self.version, self.sample = version, sample
 
-    @staticmethod
-    def of(tensor: Tensor, distrust: bool = False) -> "Stamp":
-        """Inference tensors count no edits, and compiled code reuses buffers without counting.
-        Those are compared by content: all of it up to 4,096 entries, an even sample beyond.
-        """
-        inference = tensor.is_inference()
-        version = -1 if inference else tensor._version
-        if not (inference or distrust):
-            return Stamp(version, None)
-        rows = tensor[:: -(-tensor.numel() // _SAMPLE) or 1]
-        return Stamp(version, rows.clone(memory_format=torch.contiguous_format).view(torch.uint8))
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Stamp):
+            return False
+        return self.version == other.version and torch.equal(self.sample, other.sample)
 
-    def matches(self, earlier: "Stamp") -> bool:
-        if self.sample is None or earlier.sample is None:
-            return self.version == earlier.version and self.sample is None
-        return self.version == earlier.version and torch.equal(self.sample, earlier.sample)
+
+def stamp(tensor: Tensor, distrust: bool = False) -> int | Stamp:
+    """Inference tensors count no edits, and compiled code reuses buffers without counting them.
+    Those are compared by content: all of it up to 4,096 entries, and an even sample beyond.
+    """
+    inference = tensor.is_inference()
+    if not (inference or distrust):
+        return tensor._version
+    rows = tensor[:: -(-tensor.numel() // _SAMPLE) or 1].clone(
+        memory_format=torch.contiguous_format
+    )
+    return Stamp(-1 if inference else tensor._version, rows.flatten().view(torch.uint8))
+
+
+def _trusted(stamps: list[int | Stamp], earlier: list[int | Stamp]) -> bool:
+    """Whether a caller that trusts the counts of edits can use what a distrustful one built."""
+    pairs = zip(stamps, earlier, strict=True)
+    return all(
+        now == then or (isinstance(then, Stamp) and now == then.version) for now, then in pairs
+    )
 
 
 class Memo:
     """What is stored must not refer to the tensors' memory, or they would never be freed."""
 
     def __init__(self) -> None:
-        self._entries: dict[Hashable, tuple[list[Stamp], Any, list[Any]]] = {}
+        self._entries: dict[Hashable, tuple[list[int | Stamp], Any, list[Any]]] = {}
 
     def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:
         return Memo, ()
@@ -52,12 +61,16 @@ class Memo:
         distrust: bool = False,
     ) -> T:
         # Keyed by storage, so that a view taken anew for each call is still known.
-        storages = [tensor.untyped_storage() for tensor in tensors]
-        layouts = [(t.storage_offset(), t.shape, t.stride(), t.dtype) for t in tensors]
-        key = (tag, *map(id, storages), *layouts)
-        stamps = [Stamp.of(tensor, distrust) for tensor in tensors]
+        key = (
+            tag,
+            *[
+                (id(t.untyped_storage()), t.storage_offset(), t.shape, t.stride(), t.dtype)
+                for t in tensors
+            ],
+        )
+        stamps = [stamp(tensor, distrust) for tensor in tensors]
         entry = self._entries.get(key)
-        if entry is None or not all(map(Stamp.matches, stamps, entry[0])):
+        if entry is None or not (stamps == entry[0] or _trusted(stamps, entry[0])):
             del entry
             self._entries.pop(key, None)  # free the old before building the new
             this = weakref.ref(self)
@@ -66,7 +79,7 @@ class Memo:
                 if memo := this():
                     memo._entries.pop(key, None)
 
-            entry = (stamps, build(), [weakref.ref(storage, forget) for storage in storages])
+            entry = (stamps, build(), [weakref.ref(t.untyped_storage(), forget) for t in tensors])
             self._entries[key] = entry
         result: T = entry[1]
         return result

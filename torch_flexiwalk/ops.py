@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 from . import checks, csr, engines
 from .launch import Options, launch, output_dtype
@@ -34,23 +35,15 @@ def prepared(
         rows = csr.from_rows(rowptr, col, weight, label, engines.home_of(col.device), borrow=False)
         return Prepared.build(rows, indexed=True, labelled=label is not None)
 
-    given = {"rowptr": rowptr, "col": col, "weight": weight, "label": label}
-    tensors = [checks.vector(name, tensor) for name, tensor in given.items() if tensor is not None]
-    return _prepared.get((weight is None, label is None), tensors, build, distrust)
+    tensors = [tensor for tensor in (rowptr, col, weight, label) if tensor is not None]
+    return _prepared.get(weight is None, tensors, build, distrust)
 
 
-def is_traced(*values: Any) -> bool:
-    """Whether the call is being recorded, and so must go through operators."""
-    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+def is_traced(tensor: Tensor) -> bool:
+    """Whether a call on this tensor is being recorded, and so must go through operators."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing() or is_in_torch_dispatch_mode():
         return True
-    for value in values:
-        if isinstance(value, Tensor) and (value.is_meta or not _has_memory(value)):
-            return True
-    return False
-
-
-def _has_memory(tensor: Tensor) -> bool:
-    return type(tensor) is Tensor or type(tensor).__name__ not in ("FakeTensor", "FunctionalTensor")
+    return tensor.is_meta or type(tensor).__name__ == "FakeTensor"
 
 
 def record(
@@ -118,7 +111,7 @@ def _walk_csr(
     walk: Walk | None,
     options: Options,
 ) -> tuple[Tensor, Tensor]:
-    if is_traced(graph[1], start):
+    if is_traced(graph[1]):
         return record(graph, start, walk_length, walk, options)
     device, ready = graph[1].device, prepared(*graph)
     nodes, edges, _ = launch(ready, start, walk_length, walk, options)

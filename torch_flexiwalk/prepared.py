@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from . import candidates, indexes, statistics
+from . import candidates, engines, indexes, statistics
 from .candidates import Candidates
 from .compiler.bounds import Statistic
 from .compiler.program import Program
@@ -35,6 +35,11 @@ class Prepared:
         self.label_groups: Candidates | None = None
         self._num_labels: int | None = None
         self._derived = Memo()
+        self.nothing = engines.nothing(self.home)
+        self.bindings: dict[Any, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "bindings": {}}
 
     @staticmethod
     def build(csr: Csr, indexed: bool, labelled: bool) -> "Prepared":

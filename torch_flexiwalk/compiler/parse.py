@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import inspect
+import itertools
 from collections.abc import Callable, Mapping
 from types import FunctionType
 from typing import Any
@@ -30,11 +31,8 @@ _ENTRY_ROLES = {
 class MethodParser(ExpressionParser):
     def parse(self) -> None:
         function, tree = self.function, self.source.tree
-        if tree.args.vararg or tree.args.kwarg:
-            self.refuse(tree, "`*args` or `**kwargs`")
-        if any(ast.unparse(decorator) != "staticmethod" for decorator in tree.decorator_list):
-            self.refuse(tree.decorator_list[0], "a decorator")
         self.reachable = True
+        self.temporaries = itertools.count()
         self.exits: list[tuple[ast.stmt, set[str], bool]] = []  # where, assigned, with a value
         self.breaks: list[list[set[str]]] = []
         for name, kind in function.parameters.items():
@@ -106,10 +104,24 @@ class MethodParser(ExpressionParser):
     def do_Assign(self, node: ast.Assign) -> Block:
         first = node.targets[0]
         if isinstance(first, ast.Tuple | ast.List):
-            self.refuse(first, "unpacking")
+            return self._assign_together(node, first)
         block = self._assign(first, self.expression(node.value))
         for target in node.targets[1:]:
             block += self._assign(target, self.expression(first))
+        return block
+
+    def _assign_together(self, node: ast.Assign, targets: ast.Tuple | ast.List) -> Block:
+        """`a, b = x, y`: all values are computed before any is assigned."""
+        values = node.value.elts if isinstance(node.value, ast.Tuple) else []
+        if len(values) != len(targets.elts) or len(node.targets) > 1:
+            self.refuse(node, "unpacking, other than `a, b = x, y`,")
+        held = [ast.copy_location(ast.Name(f"#{next(self.temporaries)}"), node) for _ in values]
+        block: Block = ()
+        for target, value in (
+            *zip(held, values, strict=True),
+            *zip(targets.elts, held, strict=True),
+        ):
+            block += self._assign(target, self.expression(value))
         return block
 
     def do_AnnAssign(self, node: ast.AnnAssign) -> Block:
@@ -212,7 +224,14 @@ class ClassParser:
         function = self.watch(lambda: getattr(self.cls, name, None))
         if not isinstance(function, FunctionType):
             return None
-        return source_of(function), inspect.getattr_static(self.cls, name) is function
+        source = source_of(inspect.unwrap(function))
+        variadic = source.tree.args.vararg or source.tree.args.kwarg
+        if variadic or function is not source.function:
+            construct = "`*args` or `**kwargs`" if variadic else "a decorator that wraps a method"
+            raise CompileError(
+                f"{self.cls.__name__}: {construct} is not supported in a walk\n  {source.line(source.tree)}"
+            )
+        return source, inspect.getattr_static(self.cls, name) is function
 
     def function(self, name: str, roles: dict[str, str], parameters: dict[str, Type]) -> Function:
         fresh = Function(name, "edge" in roles.values(), parameters)

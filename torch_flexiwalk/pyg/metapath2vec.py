@@ -58,12 +58,9 @@ class MetaPath2Vec(StockMetaPath2Vec):
         counts = convert.type_sizes(edge_index_dict) if num_nodes_dict is None else num_nodes_dict
         used = {edge_type: edge_index_dict[edge_type].cpu() for edge_type in metapath}
         # PyG numbers the embedding's rows by the sorted names of the types.
-        types = convert.consecutive_ranges(
-            {name: counts[name] for name in sorted(convert.type_sizes(used))}
-        )
-        graph = Graph._from_edges(
-            convert.typed_edges(used, edge_weight_dict or {}, types), index=True
-        )
+        types = {name: counts[name] for name in sorted(convert.type_sizes(used))}
+        weights = {kind: w for kind, w in (edge_weight_dict or {}).items() if kind in used}
+        graph = Graph.from_edge_types(used, weights, types)
         sizes = walk_length, context_size, walks_per_node, num_negative_samples
         super().__init__(edge_index_dict, embedding_dim, metapath, *sizes, counts, sparse)
         self.graph = graph

@@ -1,0 +1,32 @@
+"""Hides a tenth of the edges, embeds the rest, and ranks the hidden edges against non-edges."""
+
+import torch
+from sklearn.metrics import roc_auc_score
+
+import example_data
+import torch_flexiwalk as fw
+
+
+def main() -> None:
+    args = example_data.arguments(__doc__, p=1.0, q=1.0)
+    torch.manual_seed(0)
+    whole = fw.read_graph(args.edges) if args.edges else example_data.communities()[0]
+    edges, count = example_data.edges_of(whole)[0], whole.num_nodes
+
+    pairs = edges[:, edges[0] < edges[1]].unique(dim=1)
+    pairs = pairs[:, torch.randperm(pairs.size(1))]
+    hidden, kept = pairs.tensor_split([pairs.size(1) // 10], dim=1)
+    absent = torch.randint(count, hidden.shape)
+    is_edge = torch.isin(absent[0] * count + absent[1], edges[0] * count + edges[1])
+    absent = absent[:, ~is_edge & (absent[0] != absent[1])]
+
+    graph = fw.Graph.from_edge_index(torch.cat([kept, kept.flip(0)], dim=1), num_nodes=count)
+    vectors = fw.embed(graph.to(args.device), fw.Node2Vec(args.p, args.q)).cpu()
+
+    scores = torch.cosine_similarity(*vectors[torch.cat([hidden, absent], dim=1)])
+    truth = torch.arange(len(scores)) < hidden.size(1)
+    print(f"ROC AUC {roc_auc_score(truth, scores):.3f} on {hidden.size(1):,} hidden edges")
+
+
+if __name__ == "__main__":
+    main()

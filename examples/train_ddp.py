@@ -1,0 +1,42 @@
+"""The plain loop under DistributedDataParallel: torchrun --nproc-per-node 2 examples/train_ddp.py"""
+
+import os
+
+import torch
+import torch.distributed as dist
+from torch.nn.parallel import DistributedDataParallel
+
+import evaluation
+import example_data
+import torch_flexiwalk as fw
+from train_node2vec import SkipGramLoss
+
+
+def main() -> None:
+    args = example_data.arguments(__doc__, p=1.0, q=1.0, dim=128, epochs=10, rate=0.005)
+    device = torch.device(args.device)
+    if device.type == "cuda":
+        torch.cuda.set_device(device := torch.device("cuda", int(os.environ["LOCAL_RANK"])))
+    dist.init_process_group("nccl" if device.type == "cuda" else "gloo")
+
+    graph = fw.read_graph(args.edges) if args.edges else example_data.les_miserables()
+    batch_size = min(128, graph.num_nodes // 32 + 1)
+    batches = fw.distributed.WalkDataset(
+        graph.to(device), 40, fw.Node2Vec(args.p, args.q), batch_size=batch_size
+    )
+    model = DistributedDataParallel(SkipGramLoss(graph.num_nodes, args.dim).to(device))
+    optimizer = torch.optim.Adam(model.parameters(), args.rate)
+    for epoch in range(args.epochs):
+        batches.set_epoch(epoch)
+        for walks in batches:
+            optimizer.zero_grad()
+            model(walks).backward()
+            optimizer.step()
+
+    if dist.get_rank() == 0:
+        evaluation.judge(model.module.vectors(), graph.names, args.labels)
+    dist.destroy_process_group()
+
+
+if __name__ == "__main__":
+    main()

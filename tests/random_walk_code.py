@@ -1,0 +1,197 @@
+"""Generates random weight functions, as Python source."""
+
+import random
+
+FLOATS = ["edge.weight"] * 3 + [
+    "self.a",
+    "self.b",
+    "self.per_edge[edge.id]",
+    "self.per_node[edge.dst]",
+    "walker.level",
+]
+FLOATS += [
+    "0.0",
+    "0.1",
+    "2.5",
+    "1e-320",
+    "1e300",
+    "graph.weighted_degree(edge.dst)",
+    "self.per_node[walker.prev]",
+]
+FLOATS += ["graph.edge_weight(walker.prev, edge.dst)", "graph.edge_weight(edge.dst, walker.start)"]
+INTS = [
+    "edge.dst",
+    "edge.label",
+    "edge.id",
+    "walker.step",
+    "walker.prev",
+    "self.k",
+    "self.stamps[edge.id]",
+    "0",
+    "1",
+    "3",
+    "-2",
+]
+INTS += [
+    "graph.degree(edge.dst)",
+    "graph.degree(walker.prev)",
+    "walker.visits(edge.dst)",
+    "len(self.items)",
+]
+TESTS = [
+    "edge.dst == walker.prev",
+    "graph.has_edge(walker.prev, edge.dst)",
+    "graph.has_edge(edge.dst, walker.start)",
+]
+TESTS += [
+    "walker.prev < 0",
+    "edge.label == walker.step % 2",
+    "self.per_edge[edge.id] > walker.level",
+]
+FUNCTIONS = (
+    "sqrt exp expm1 erf log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh fabs".split()
+)  # noqa: SIM905
+
+HEAD = """
+class Random{number}(fw.Walk):
+    a: float
+    b: float
+    k: int
+    items: list[float]
+    per_edge: torch.Tensor
+    per_node: torch.Tensor
+    stamps: torch.Tensor
+    def init(self, graph, walker): walker.level = -0.5
+    def update(self, graph, walker, edge): walker.level = self.per_edge[edge.id]
+    def helper(self, x, y):
+        if x > y: return x - y
+        return y * 0.5
+    def get_weight(self, graph, walker, edge):
+"""
+
+
+class Writer(random.Random):
+    def integer(self, depth):
+        if depth <= 0:
+            return self.choice(INTS + ["n"] * 3 * self.has_locals)
+        a, b = self.integer(depth - 1), self.integer(self.randrange(depth))
+        return self.choice(
+            [f"({a} {self.choice(['+', '-', '*', '//', '%'])} {b})"] * 5
+            + [
+                f"abs({a})",
+                f"(-{a})",
+                f"{self.choice(['min', 'max'])}({a}, {b})",
+                f"(({a} % 7 - 3) ** 3)",
+                f"({a} or {b})",
+            ]
+            + [
+                f"{self.choice(['int', 'math.floor', 'math.ceil'])}(math.tanh({self.real(depth - 1)}) * 9)"
+            ]
+        )
+
+    def real(self, depth):
+        if depth <= 0:
+            return self.choice(FLOATS + ["x"] * 6 * self.has_locals)
+        a = self.real(depth - 1)
+        b = self.choice([self.real, self.real, self.integer])(self.randrange(depth))
+        c = self.real(self.randrange(depth))
+        return self.choice(
+            [f"({a} {op} {b})" for op in ["+", "-", "*", "*", "/", "//", "%"]]
+            + [
+                f"({b} - {a})",
+                f"abs({a})",
+                f"(-{a})",
+                f"min({a}, {c})",
+                f"max({a}, {c})",
+                f"self.helper({a}, {c})",
+            ]
+            + [
+                f"({a} if {self.test(depth - 1)} else {c})",
+                f"math.{self.choice(FUNCTIONS)}({a})",
+                f"({a} and {c})",
+            ]
+            + [f"math.{self.choice(['pow', 'atan2', 'hypot', 'fmod', 'copysign'])}({a}, {b})"]
+            + [f"({a} ** {self.choice([2, 3, -1, -2])})", f"self.items[{self.integer(depth - 1)}]"]
+        )
+
+    def test(self, depth):
+        if depth <= 0 and self.random() < 0.6:
+            return self.choice(TESTS)
+        a, b = (
+            self.choice([self.real, self.integer])(self.randrange(max(depth, 1))) for _ in range(2)
+        )
+        comparison = f"{a} {self.choice(['<', '<=', '>', '>=', '==', '!='])} {b}"
+        other = self.choice(TESTS)
+        return self.choice(
+            [comparison] * 3
+            + [
+                f"({comparison} and {other})",
+                f"(not {other} or {comparison})",
+                f"0 <= {comparison}",
+            ]
+        )
+
+    def result(self):
+        value = self.real(self.randrange(3))
+        return "return " + self.choice(
+            [
+                value,
+                f"abs({value})",
+                f"abs({value})",
+                f"edge.weight * abs({value})",
+                "0.0",
+                "x",
+                "abs(n)",
+            ]
+        )
+
+    def statement(self, depth):
+        kind = self.choice(
+            ["x", "x", "n", "if", "if", "return", "loop"] if depth else ["x", "n", "return"]
+        )
+        if kind in ("x", "n"):
+            return [
+                f"{kind} {self.choice(['=', '+=', '*='])} {(self.real if kind == 'x' else self.integer)(self.randrange(3))}"
+            ]
+        if kind == "return":
+            return [f"if {self.test(1)}: {self.result()}"]
+        body = [
+            "    " + line for _ in range(self.randint(1, 2)) for line in self.statement(depth - 1)
+        ]
+        if kind == "if":
+            return [
+                f"if {self.test(2)}:",
+                *body,
+                "else:",
+                *("    " + line for line in self.statement(depth - 1)),
+            ]
+        jump = f"    if {self.test(0)}: {self.choice(['break', 'continue'])}"
+        return [
+            f"for i in range({self.integer(0)} % 4, {self.choice(['3', '-1, -2'])}):",
+            jump,
+            "    n += i",
+            *body,
+        ]
+
+    def walk(self, number):
+        self.has_locals = False
+        lines = [f"x = {self.real(1)}", f"n = {self.integer(1)}"]
+        self.has_locals = True
+        if self.random() < 0.3:  # the forms that give a window on the row
+            key = self.choice(["edge.label", "self.per_edge[edge.id]", "self.stamps[edge.id]"])
+            sides = self.sample(
+                [key, self.choice(["walker.level", "self.k", "walker.step % 2", "3"])], 2
+            )
+            op = "!=" if key == "edge.label" else self.choice(["<", "<=", ">", ">=", "!="])
+            lines.insert(0, f"if {sides[0]} {op} {sides[1]}: return 0")
+        if self.random() < 0.1:
+            lines.append("x, n = n * 0.5, int(x > 0)")
+        lines += [line for _ in range(self.randrange(4)) for line in self.statement(2)] + [
+            self.result()
+        ]
+        return HEAD.format(number=number) + "".join(f"        {line}\n" for line in lines)
+
+
+def source(seed, count):
+    writer = Writer(seed)
+    return "import math, torch, torch_flexiwalk as fw\n" + "".join(map(writer.walk, range(count)))

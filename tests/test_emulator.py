@@ -1,0 +1,134 @@
+"""What only the emulator can show about the CUDA kernel, and that the emulator itself is strict."""
+
+import pytest
+import torch
+
+import emulation
+import torch_flexiwalk as fw
+from support import (
+    ROOT,
+    SIGNIFICANCE,
+    Edges,
+    assert_follows,
+    exact_walks,
+    hub,
+    p_value,
+    sample,
+    tangle,
+)
+from torch_flexiwalk import engines
+from torch_flexiwalk.compiler import build
+from torch_flexiwalk.launch import Options, launch
+
+pytestmark = [pytest.mark.emulator, pytest.mark.usefixtures("emulated")]
+DEGREE = 5000
+STAR = Edges([(0, i + 1) for i in range(DEGREE)], [1 + i % 4 for i in range(DEGREE)], length=1)
+
+
+@pytest.mark.parametrize("sampler", ["auto", "reservoir"])
+def test_the_grid_and_the_schedule_change_nothing(monkeypatch, sampler):
+    graph, results = tangle(5, nodes=20, count=1500).graph(index=False), []
+    for grid in ("1 32 0", "1 128 1", "1 128 2", "3 64 3", "40 96 4"):
+        monkeypatch.setenv("EMULATOR_GRID", grid)
+        results.append(
+            graph.walk(
+                torch.arange(333) % 20, 9, fw.Node2Vec(0.3, 5), seed=1, sampler=sampler, stop=0.05
+            )
+        )
+    assert all(torch.equal(result, results[0]) for result in results)
+
+
+def test_warps_mix_both_samplers_with_finished_lanes():
+    edges, walk = tangle(1), fw.Node2Vec(0.25, 4)
+    graph, samples, mixed = edges.graph(index=False), [], 0
+    for chunk in range(500):  # so few walkers that most rounds have idle lanes
+        options = {"seed": 1, "first_walk": 41 * chunk, "cost_ratio": 16, "return_edges": True}
+        samples.append(torch.cat(graph.walk([0] * 41, 3, walk, **options), dim=1))
+        mixed += emulation.counts()["mixed_rounds"]
+    assert mixed > 500
+    assert_follows(torch.cat(samples), exact_walks(edges, walk))
+
+
+def test_the_reservoir_reads_each_weight_once_and_jumps():
+    STAR.graph().walk([0] * 10, 1, sampler="reservoir", seed=0)
+    counts = emulation.counts()
+    assert counts["weight_reads"] == 10 * DEGREE
+    assert counts["random_numbers"] < 10 * DEGREE / 20
+
+
+def test_rejection_reads_a_few_weights():
+    STAR.graph(index=False).walk([0] * 100, 1, sampler="rejection", seed=0)
+    assert 100 <= emulation.counts()["weight_reads"] < 100 * 3
+
+
+def test_the_summary_kernel_agrees_with_the_cpu(monkeypatch):
+    for edges in (hub(1200, weighted=True), tangle(3, weights=None)):
+        emulated = edges.graph()._prepared.csr.summary
+        with monkeypatch.context() as patch:
+            patch.setattr(engines, "engine_of", lambda home: engines.CPU)
+            host = edges.graph()._prepared.csr.summary
+        torch.testing.assert_close(emulated[:, :3], host[:, :3], rtol=1e-12, atol=0)
+        assert torch.equal(emulated.view(torch.int64)[:, 3], host.view(torch.int64)[:, 3])
+
+
+def test_a_bad_start_traps_when_nobody_waits(monkeypatch):
+    graph, real = STAR.graph(), build.kernel
+
+    def unread(program, engine):
+        kernel = real(program, engine)
+        return lambda tensors, arrays, ints, *rest: kernel(
+            tensors, arrays, [*ints[:3], 0, *ints[4:]], *rest
+        )
+
+    monkeypatch.setattr(build, "kernel", unread)
+    launch(graph._prepared, [0], 1, None, Options(0))
+    with pytest.raises(RuntimeError, match="trapped"):
+        launch(graph._prepared, [0, -3], 1, None, Options(0))
+
+
+def use_mutant(monkeypatch, *mutation):
+    engine = emulation.mutant(emulation.EMULATED, *mutation)
+    monkeypatch.setattr(engines, "engine_of", lambda home: engine)
+
+
+def test_a_wrong_mask_in_the_kernel_is_caught(monkeypatch):
+    graph = STAR.graph()
+    old = "__ballot_sync(kAllLanes, phase"
+    use_mutant(
+        monkeypatch, "wrong_mask", "cuda/walk_kernel.cuh", old, old.replace("kAllLanes", "0xffff")
+    )
+    with pytest.raises(RuntimeError, match="wrong mask"):
+        graph.walk([0], 1)
+
+
+def test_a_biased_jump_is_caught(monkeypatch):
+    edges = Edges([(0, i + 1) for i in range(64)], [1 + i % 7 for i in range(64)], length=1)
+    graph = edges.graph()
+    old = "jump = random.exponential() / key"
+    use_mutant(monkeypatch, "biased_jump", "core/reservoir.h", old, old + " * 1.25")
+    samples = sample(graph, fw.DeepWalk(), 0, 1, sampler="reservoir")
+    assert 0 < p_value(samples, exact_walks(edges, fw.DeepWalk())) < SIGNIFICANCE
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        (0, None),
+        (1, "omits the calling lane"),
+        (2, "names an exited lane"),
+        (3, "read from an exited lane"),
+        (4, "deadlock"),
+        (5, "deadlock"),
+        (6, "omits the lane that is read"),
+    ],
+)
+def test_undefined_behaviour_is_caught(case, message):
+    source = (ROOT / "tests/emulator/faulty_kernels.cpp").read_text()
+    build.load(source, emulation.EMULATED, "emulated_faulty", "the faulty kernels")
+    out = torch.zeros(32, dtype=torch.int32)
+    if message is None:
+        torch.ops.flexiwalk_native.emulated_faulty(out, case)
+        assert out.tolist() == [3] * 16 + [20] * 16
+    else:
+        with pytest.raises(RuntimeError, match=message):
+            torch.ops.flexiwalk_native.emulated_faulty(out, case)

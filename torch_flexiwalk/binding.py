@@ -1,0 +1,70 @@
+"""Joins a walk to a graph: its kernel, and the arguments that the two of them decide."""
+
+import copy
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from .compiler import build
+from .compiler.program import Program
+from .compiler.toolchain import Engine
+from .prepared import Prepared
+from .walks import Walk, fields
+from .walks.presets import PRESETS
+
+_PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
+
+
+class Binding(NamedTuple):
+    program: Program
+    kernel: Any
+    tensors: list[Tensor]
+    arrays: list[Tensor]
+    integers: list[int]
+    reals: list[float]
+    is_preset: bool
+
+
+def _bind(
+    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, distrust: bool
+) -> Binding:
+    values = fields.values_of(walk)
+    program = fields.program_of(walk, values)
+    analysis = program.analysis
+    if analysis.reads_label and not graph.labelled:
+        raise ValueError(f"{program.title} reads edge labels, but the graph was given no `label`")
+    candidates = graph.candidates_for(program, values, distrust)
+    num_labels = candidates.num_labels or (graph.label_span() if analysis.wanted_label else 0)
+    arrays = [graph.array(values[name], distrust) for name in program.arrays]
+    return Binding(
+        program,
+        build.kernel(program, engine),
+        candidates.tensors(graph.csr, wants_edges or analysis.reads_edge),
+        arrays
+        + [graph.statistic(statistic, values, distrust) for statistic in analysis.statistics],
+        [
+            num_labels,
+            candidates.labels_count_from_zero,
+            *(values[name] for name in program.integers),
+        ],
+        [values[name] for name in program.reals],
+        type(walk) in _PRESET_CLASSES,
+    )
+
+
+def bind(graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, distrust: bool) -> Binding:
+    """A preset's binding is kept, since making it costs more than a short walk. Other walks may
+    hold tensors, which must be checked for edits and must not be kept alive.
+    """
+    if type(walk) not in _PRESET_CLASSES:
+        return _bind(graph, walk, engine, wants_edges, distrust)
+    key = type(walk), engine.name, wants_edges
+    earlier, binding = graph.bindings.get(key, (None, None))
+    try:
+        if binding is not None and earlier == vars(walk):
+            return binding  # type: ignore[no-any-return]
+    except (RuntimeError, ValueError):  # an array was assigned to a field, and has no truth value
+        pass
+    made = _bind(graph, walk, engine, wants_edges, distrust)
+    graph.bindings[key] = copy.deepcopy(vars(walk)), made
+    return made
