@@ -18,8 +18,8 @@ from setuptools.command.build_py import build_py
 from torch.utils import cpp_extension
 
 ROOT = Path(__file__).resolve().parent
-CUDA_ARCHITECTURES = "7.5 8.0 8.6 8.9 9.0+PTX"
-BLACKWELL_ARCHITECTURES = " 10.0 12.0+PTX"  # from CUDA 12.8
+CUDA_ARCHITECTURES = "7.5 8.0 8.6 9.0"  # 8.9 runs the code for 8.6
+BLACKWELL_ARCHITECTURES = " 10.0 12.0"  # from CUDA 12.8
 
 
 def own_module(name: str) -> types.ModuleType:
@@ -72,7 +72,7 @@ def cuda_obstacle() -> str | None:
         return f"the toolkit is CUDA {release[0]}, but torch was built for {torch.version.cuda}"
     cpp_extension.CUDA_HOME = str(home)
     architectures = CUDA_ARCHITECTURES + BLACKWELL_ARCHITECTURES * (release >= (12, 8))
-    os.environ.setdefault("TORCH_CUDA_ARCH_LIST", architectures)
+    os.environ.setdefault("TORCH_CUDA_ARCH_LIST", architectures + "+PTX")
     return None
 
 
@@ -86,7 +86,7 @@ def libraries() -> list[Extension]:
             sys.exit(f"FLEXIWALK_CUDA=1, but {obstacle}")
         print(f"torch_flexiwalk: building without CUDA: {obstacle}", file=sys.stderr)
         return found
-    flags = {"nvcc": [*toolchain.NVCC_FLAGS, "-Xptxas=-v", "--threads=2"]}
+    flags = {"nvcc": [*toolchain.NVCC_FLAGS, "-Xptxas=-v"]}
     found.append(library(cpp_extension.CUDAExtension, toolchain.CUDA, flags))
     found[-1].optional = choice != "1"
     return found

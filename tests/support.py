@@ -18,6 +18,13 @@ from torch_flexiwalk.reference import Interpreter
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("FLEXIWALK_DATA") or ROOT.parent / "shared" / "data")
 SAMPLERS = ["auto", "rejection", "reservoir"]
+TORCHRUN = [
+    "-m",
+    "torch.distributed.run",
+    "--standalone",
+    "--local-addr=127.0.0.1",
+    "--nproc-per-node",
+]
 # Seeds are fixed, so this is the chance that a right sampler fails a newly written check.
 SIGNIFICANCE = 1e-5
 

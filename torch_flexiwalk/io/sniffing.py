@@ -75,6 +75,11 @@ def _separator(request: Request, lines: list[str]) -> str:
         len(row) > 1 and all(map(is_number, row)) for row in spaced[len(spaced) > 2 :]
     )
     if best == "\t":
+        for sep in fitting[1:]:
+            if all(line.count("\t") == line.count(sep + "\t") for line in lines):
+                return sep  # the tabs only pad it
+        if SPACES in even and split[best][0][1:2] == [""]:
+            return SPACES  # columns aligned with tabs
         mixed = [[cell for cell in row if cell] for row in split[best]] != spaced
         return SPACES if mixed and SPACES in even and (all_numbers or best not in even) else best
     rival = None

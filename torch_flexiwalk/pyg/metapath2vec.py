@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader
 from torch_geometric.nn.models import MetaPath2Vec as StockMetaPath2Vec
+from torch_geometric.nn.models import Node2Vec as StockNode2Vec
+from torch_geometric.nn.models.metapath2vec import EPS
 
 from .. import checks, convert
 from ..graph import Graph
@@ -38,6 +40,11 @@ class MetaPath2Vec(StockMetaPath2Vec):
         edge_weight_dict: weights for some or all edge types, in the order of their edges.
     """
 
+    # TorchScript has no dicts with tuple keys, and cannot read the global in PyG's own `loss`.
+    # Node2Vec's `loss` is the same function, with that constant as an attribute.
+    __jit_ignored_attributes__ = ("rowptr_dict", "col_dict", "rowcount_dict")
+    loss = StockNode2Vec.loss
+
     def __init__(
         self,
         edge_index_dict: dict[EdgeType, Tensor],
@@ -63,7 +70,7 @@ class MetaPath2Vec(StockMetaPath2Vec):
         graph = Graph.from_edge_types(used, weights, types)
         sizes = walk_length, context_size, walks_per_node, num_negative_samples
         super().__init__(edge_index_dict, embedding_dim, metapath, *sizes, counts, sparse)
-        self.graph = graph
+        self.graph, self.EPS = graph, EPS
         self.walk = MetaPath([list(used).index(edge_type) for edge_type in metapath])
         self._on_device: dict[torch.device, Graph] = {}
         graph.walk([], 0, self.walk, seed=0)  # groups the rows once, not in every worker

@@ -1,0 +1,74 @@
+PYTHON ?= python3
+VENV ?= .venv
+# Where there is a GPU, pip's build of this version has CUDA, and the tests and benchmarks use it.
+TORCH ?= torch==2.13.0
+CUDA_TORCH ?= torch==2.14.1
+
+BIN := $(VENV)/bin
+BUILD_TOOLS := "setuptools>=77" wheel numpy ninja
+NATIVE := $(shell find csrc tests -name '*.h' -o -name '*.cuh' -o -name '*.cpp' -o -name '*.cu')
+PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks/*.py)
+# Two test processes share the cores, so idle threads must not spin.
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+.PHONY: demo test lint format benchmark cuda-check sanitize install-check test-huge build
+
+demo: $(VENV)/.examples build
+	$(BIN)/python examples/embed_node2vec.py
+
+test: $(VENV)/.test build
+	$(PYTEST)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	@$(BIN)/clang-format --dry-run --Werror $(NATIVE)
+
+format: $(VENV)/.test
+	$(BIN)/ruff check --fix --select I .
+	$(BIN)/ruff format .
+	@$(BIN)/clang-format -i $(NATIVE)
+
+benchmark: $(VENV)/.benchmarks build
+	$(BIN)/python benchmarks/walks.py $(ARGS)
+
+cuda-check: $(VENV)/.test build .venv-cuda/.ready
+	$(PYTEST) -m emulator
+	$(BIN)/python tests/installs.py cuda .venv-cuda
+
+install-check: $(VENV)/.test
+	$(BIN)/python tests/installs.py wheel $(TORCH)
+	$(BIN)/python tests/installs.py git $(TORCH)
+
+test-huge: $(VENV)/.test build
+	$(BIN)/pytest -q -s -m huge
+
+# The CPU engine, users' walks and the emulated CUDA kernels, under ASan and UBSan.
+SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -fno-wrapv -O1 -g1
+SANITIZED_TESTS := distribution bad_input graph properties custom_walks skipgram emulator
+sanitize: export FLEXIWALK_CXXFLAGS := $(SANITIZERS)
+sanitize: $(VENV)/.test
+	FLEXIWALK_CUDA=0 $(BIN)/python setup.py -q build -b build/sanitized --build-lib build/sanitized/lib
+	PYTHONPATH=build/sanitized/lib ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	$(PYTEST) --capture=sys -m 'not huge' $(SANITIZED_TESTS:%=tests/test_%.py) $(ARGS)
+
+build: torch_flexiwalk/_cpu.abi3.so
+
+torch_flexiwalk/_cpu.abi3.so: setup.py $(filter csrc/%,$(NATIVE)) $(PRESET_SOURCES) | $(VENV)/.ready
+	$(BIN)/python setup.py -q build_ext --inplace --force
+
+$(VENV)/.ready:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q $(TORCH) $(BUILD_TOOLS)
+	touch $@
+
+$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml $(VENV)/.ready
+	FLEXIWALK_CXXFLAGS= $(BIN)/pip install -q --no-build-isolation -e '.[$*]'
+	touch $@
+
+.venv-cuda/.ready:
+	$(PYTHON) -m venv .venv-cuda
+	.venv-cuda/bin/pip install -q $(CUDA_TORCH) $(BUILD_TOOLS)
+	touch $@

@@ -1,0 +1,26 @@
+"""Run under torchrun by test_distributed.py. Saves what this rank got."""
+
+import sys
+
+import torch
+import torch.distributed as dist
+
+import torch_flexiwalk as fw
+
+dist.init_process_group("gloo")
+folder, rank = sys.argv[1], dist.get_rank()
+torch.manual_seed(rank)
+graph, walk = fw.Graph.load(f"{folder}/graph", mmap=True), fw.Node2Vec(0.5, 2)
+start = torch.arange(1001) % graph.num_nodes
+dataset = fw.distributed.WalkDataset(graph, 6, walk, batch_size=33, walks_per_node=2, seed=1)
+dataset.set_epoch(4)
+results = {
+    "seeded": fw.distributed.walk(graph, start, 9, walk, seed=3, first_walk=7, return_edges=True),
+    "unseeded": fw.distributed.walk(graph, start, 9, walk),
+    "batches": list(torch.utils.data.DataLoader(dataset, batch_size=None, num_workers=2)),
+    "vectors": fw.embed(
+        graph, walk, dim=16, walk_length=30, progress=False, checkpoint=f"{folder}/c"
+    ),
+}
+torch.save(results, f"{folder}/{rank}.pt")
+dist.destroy_process_group()

@@ -1,0 +1,214 @@
+"""The flexiwalk command."""
+
+import gzip
+import json
+import resource
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from gensim.models import KeyedVectors
+from pyarrow import parquet
+
+import torch_flexiwalk as fw
+from support import ROOT, python
+from torch_flexiwalk.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, set_threads):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, content=None, status=0):
+        if content is not None:
+            (tmp_path / "in").write_text(content)
+        assert main(command.split()) == status, capsys.readouterr().err
+        return capsys.readouterr().err
+
+    return run
+
+
+def test_vectors_in_each_format_carry_their_names(run):
+    command = "embed in --directed --dim 6 --seed 1 --deterministic -o "
+    log = run(command + "v.txt", "10 2\n2 7\n")
+    assert log.startswith(
+        "in: 3 nodes, 2 edges, directed, unweighted; space-separated; source = column 0"
+    )
+    for name in ("v.npz", "v.parquet", "v.txt.gz"):
+        run(command + name)
+    graph = fw.read_graph("in", directed=True)
+    expected = fw.embed(graph, dim=6, seed=1, deterministic=True, progress=False).numpy()
+    table, packed = parquet.read_table("v.parquet").to_pydict(), np.load("v.npz")
+    found = [(table["name"], table["vector"]), (packed["names"].tolist(), packed["vectors"])]
+    found += [
+        (v.index_to_key, v.vectors)
+        for v in map(KeyedVectors.load_word2vec_format, ("v.txt", "v.txt.gz"))
+    ]
+    for names, vectors in found:
+        assert names == ["2", "7", "10"] and np.array_equal(vectors, expected)
+
+
+def test_walks_in_each_format_are_the_librarys_and_repeat(run, tmp_path):
+    command = "walk in --directed --p 2 --q 0.5 --walk-length 6 --walks-per-node 4 --seed 5 -o "
+    run(command + "w.txt --threads 1", "a b\nb a\nb 007\nb c\nc a\n")
+    for name in ("again.txt --threads 2", "w.txt.gz", "w.npy", "w.parquet"):
+        run(command + name)
+    graph = fw.read_graph("in", directed=True)
+    ids = graph.walk(torch.arange(4).repeat(4), 6, fw.Node2Vec(2, 0.5), seed=5).tolist()
+    named = [[graph.names[i] for i in walk if i >= 0] for walk in ids]
+    text = "".join(" ".join(walk) + "\n" for walk in named).encode()
+    assert text == (tmp_path / "w.txt").read_bytes() == (tmp_path / "again.txt").read_bytes()
+    assert text == gzip.decompress((tmp_path / "w.txt.gz").read_bytes())
+    assert parquet.read_table("w.parquet")["walk"].to_pylist() == named
+    assert (
+        np.load("w.npy").tolist() == ids
+        and json.loads((tmp_path / "w.names.json").read_text()) == graph.names
+    )
+
+
+def test_names_with_spaces_round_trip_or_are_refused(run, tmp_path):
+    names = ["Ada Lovelace", "Charles Babbage"]
+    for command in ("embed", "walk"):
+        log = run(f"{command} in -o out.txt", ",".join(names), status=1)
+        assert "cannot hold the name 'Ada Lovelace'" in log and ".parquet" in log
+    run("embed in -o v.npz")
+    run("walk in -o w.parquet --walk-length 1")
+    assert (
+        np.load("v.npz")["names"].tolist()
+        == names
+        == parquet.read_table("w.parquet")["walk"][0].as_py()
+    )
+    assert not (tmp_path / "out.txt").exists()
+
+
+def test_a_converted_graph_gives_the_same_walks(run, tmp_path):
+    content = "from,to,kind,weight\na,b,x,1\nb,c,y,2\nb,d,y,5\nb,e,x,1\n"
+    run("convert in --label kind -o saved", content)
+    assert "a saved graph" in run("walk saved --schema x,y --seed 0 -o 1.txt")
+    run("walk in --label kind --walk metapath --schema x,y --seed 0 -o 2.txt")
+    assert (tmp_path / "1.txt").read_text() == (tmp_path / "2.txt").read_text()
+    assert (tmp_path / "1.txt").read_text().split("\n")[0] in ("a b c", "a b d")
+    assert "no edge has the label 'z'; there are x, y" in run(
+        "walk saved --schema z -o 1.txt", status=1
+    )
+    assert "do not apply" in run("walk saved --directed -o 1.txt", status=1)
+
+
+def test_a_walk_from_a_file(run, tmp_path):
+    run(
+        f"walk in -o w --walk {ROOT}/examples/custom_walks.py:NonBacktracking --walks-per-node 1",
+        "a b\nb c\n",
+    )
+    assert (tmp_path / "w").read_text().split("\n")[0::2] == ["a b c", "c b a"]
+    run(
+        f"walk in -o w --walk {ROOT}/examples/custom_walks.py:Node2VecPlus --set p=1e-9 --walk-length 4"
+    )
+    assert (tmp_path / "w").read_text().startswith("a b a b a\n")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("embed absent -o out", "absent: No such file"),
+        ("embed . -o out", "Is a directory"),
+        ("embed in -o out --weighted", "in, line 2: the weight 'x' is not a number"),
+        ("embed in -o out --weight cost", "--weight 'cost' is none of"),
+        ("embed absent -o nowhere/out", "cannot write"),
+        ("embed absent -o .", "it is a folder"),
+        ("embed in -o in", "is the input file"),
+        ("embed absent -o out.npy", "not as .npy"),
+        ("walk absent -o out --p 0", "p must be positive"),
+        ("walk absent -o out --walk deepwalk --q 2", "DeepWalk has no parameter 'q'"),
+        ("walk absent -o out --walk levy", "--walk must be one of"),
+        ("walk absent -o out --walk metapath", "--schema"),
+        ("walk absent -o out --walk gone.py:Mine", "gone.py"),
+        ("walk absent -o out --device gpu7", "--device gpu7"),
+        ("walk in -o out --schema 0", "--label"),
+        ("walk in -o out --stop 2", "stop must be in"),
+    ],
+)
+def test_errors_are_one_line_and_lose_nothing(run, tmp_path, command, message):
+    (tmp_path / "out").write_text("earlier")
+    last = run(command, "1 2 3\n2 3 x\n", status=1).splitlines()[-1]
+    assert last.startswith("flexiwalk: error: ") and message in last
+    assert (tmp_path / "out").read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["walk in -o out", "walk in -o out.parquet", "embed in -o out.npz", "convert in -o out"],
+)
+def test_a_full_disk_leaves_the_earlier_file(run, tmp_path, command):
+    (tmp_path / "in").write_text("".join(f"{i} {i * 7 % 300}\n" for i in range(300)))
+    output = tmp_path / command.split()[-1]
+    output.write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    try:
+        log = run(command + " --quiet", status=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert f"cannot write {output.name}" in log
+    assert output.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    ("command", "sent"),
+    [("walk", signal.SIGINT), ("walk", signal.SIGTERM), ("embed", signal.SIGINT)],
+)
+def test_an_interrupt_leaves_the_earlier_file(tmp_path, command, sent):
+    (tmp_path / "in").write_text("1 2\n")
+    (tmp_path / "out").write_text("earlier")
+    arguments = [
+        sys.executable,
+        "-m",
+        "torch_flexiwalk",
+        command,
+        "in",
+        "-o",
+        "out",
+        "--walks-per-node",
+        "20000000",
+    ]
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 (background jobs ignore it)
+    with subprocess.Popen(
+        arguments, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=restore
+    ) as process:
+        log = b""
+        while log.count(b"walks/s") < 2:
+            assert (more := process.stderr.read1())
+            log += more
+        process.send_signal(sent)
+        assert b"Traceback" not in process.stderr.read()
+    assert process.returncode == 128 + sent
+    assert (tmp_path / "out").read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
+
+
+def test_help_does_not_import_torch():
+    for program in (["-m", "torch_flexiwalk"], [f"{sys.prefix}/bin/flexiwalk"]):
+        done = python("-X", "importtime", *program, "embed", "--help")
+        assert "--walks-per-node" in done.stdout and " torch\n" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "summary"),
+    [
+        ("blogcatalog/edges.tsv.gz", "", "10,312 nodes, 333,983 edges"),
+        ("cora/edges.tsv", "", "2,708 nodes, 5,278 edges"),
+        (
+            "collegemsg/messages.txt.gz",
+            "--directed",
+            "1,899 nodes, 59,835 edges, directed, unweighted",
+        ),
+        ("dblp/paper_author.tsv", "--bipartite", "18,385 nodes"),
+        ("dblp/paper_venue.tsv", "--bipartite", "14,348 nodes"),
+    ],
+)
+def test_real_data_goes_through_as_it_is(run, data, file, flags, summary):
+    assert summary in run(
+        f"embed {data / file} {flags} -o v.txt --dim 8 --walk-length 10 --walks-per-node 1"
+    )
+    assert f"{len(KeyedVectors.load_word2vec_format('v.txt')):,} nodes" in summary

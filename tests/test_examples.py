@@ -1,0 +1,85 @@
+"""Each example, with no arguments and no download, and the Python in the docs."""
+
+import importlib
+import re
+import sys
+
+import pytest
+
+from support import ROOT, TORCHRUN, python
+
+
+def run(name, capsys, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    try:
+        importlib.import_module(name).main()
+    finally:
+        if "torch_flexiwalk.pyg" in sys.modules:
+            sys.modules["torch_flexiwalk.pyg"].uninstall()
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "measure", "least"),
+    [
+        ("embed_node2vec", [], "Micro-F1", 0.9),
+        ("embed_metapath2vec", [], "Micro-F1", 0.8),
+        ("link_prediction", [], "ROC AUC", 0.75),
+        ("pyg_node2vec", ["--dim", 16], "accuracy", 0.8),
+        ("pyg_metapath2vec", ["--dim", 8, "--epochs", 30], "Micro-F1", 0.5),
+    ],
+)
+def test_scores(name, arguments, measure, least, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert (
+        float(re.search(rf"{measure} ([\d.]+\d)", run(name, capsys, monkeypatch, *arguments))[1])
+        > least
+    )
+    assert (tmp_path / "embedding.png").exists() == (name == "embed_node2vec")
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        (
+            "train_node2vec",
+            r"Myriel: .*(MmeMagloire|MlleBaptistine|Napoleon|OldMan|Count|Cravatte)",
+        ),
+        ("custom_walks", r"SelfAvoiding: Valjean \w+"),
+        ("second_order_pagerank", r"Cosette 0\.2"),
+    ],
+)
+def test_printed_results(name, pattern, capsys, monkeypatch):
+    assert re.search(pattern, run(name, capsys, monkeypatch))
+
+
+def test_the_plain_loop_on_cora(data, capsys, monkeypatch):
+    printed = run(
+        "train_node2vec", capsys, monkeypatch, data / "cora/edges.tsv", data / "cora/labels.txt"
+    )
+    assert float(re.search(r"Micro-F1 ([\d.]+\d)", printed)[1]) > 0.78
+
+
+def test_distributed_data_parallel():
+    printed = python(*TORCHRUN, 2, ROOT / "examples/train_ddp.py", "--device", "cpu").stdout
+    assert re.search(
+        r"Myriel: .*(MmeMagloire|MlleBaptistine|Napoleon|OldMan|Count|Cravatte)", printed
+    )
+
+
+PAGES = [
+    path
+    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in path.read_text()
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_python_in_the_docs_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text(
+        "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    )
+    (tmp_path / "edges.csv").write_text(
+        "from,to,weight\nAda,Charles,2\nCharles,Mary,1\nMary,Ada,1\n"
+    )
+    assert "Warning" not in python("page.py", cwd=tmp_path).stderr
