@@ -79,7 +79,7 @@ def sources(rowptr: torch.Tensor) -> torch.Tensor:
 
 
 def write_edge_list(name: str) -> Path:
-    """The graph as tab-separated text, each undirected edge once."""
+    """The graph as tab-separated text, each undirected edge once, in random order and direction."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -87,7 +87,9 @@ def write_edge_list(name: str) -> Path:
     if not path.exists():
         rowptr, col = load(name)
         src = sources(rowptr)
-        table = pa.table({"src": src[src < col].numpy(), "dst": col[src < col].numpy()})
+        random, ends = np.random.default_rng(3), torch.stack([src, col])[:, src < col].numpy()
+        ends = random.permuted(ends[:, random.permutation(ends.shape[1])], axis=0)
+        table = pa.table({"src": ends[0].copy(), "dst": ends[1].copy()})
         options = csv.WriteOptions(include_header=False, delimiter="\t")
         csv.write_csv(table, SCRATCH / "draft.tsv", options)
         (SCRATCH / "draft.tsv").replace(path)

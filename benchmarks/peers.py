@@ -51,11 +51,11 @@ def _torch_cluster(rowptr: Tensor, col: Tensor) -> Sampler:
     return lambda start, length, p, q: walk(rowptr, wide, start.long(), length, p, q)[0]
 
 
-def ensmallen_graph(name: str) -> Any:
+def ensmallen_graph(path: str) -> Any:
     from ensmallen import Graph
 
     return Graph.from_csv(
-        edge_path=str(graphs.write_edge_list(name)),
+        edge_path=path,
         directed=False,
         edge_list_separator="\t",
         edge_list_header=False,
@@ -67,7 +67,7 @@ def ensmallen_graph(name: str) -> Any:
 
 
 def _ensmallen(name: str) -> Sampler:
-    graph = ensmallen_graph(name)
+    graph = ensmallen_graph(str(graphs.write_edge_list(name)))
 
     def sample(start: Tensor, length: int, p: float, q: float) -> int:
         # By default it approximates rows above 100 edges. The other samplers here do not.

@@ -13,7 +13,7 @@ from torch_geometric.nn import Node2Vec  # noqa: E402
 
 
 def train(model: torch.nn.Module, epochs: int, device: str) -> None:
-    loader = model.loader(batch_size=128, shuffle=True)
+    loader = model.loader(batch_size=min(128, len(model.loader()) // 20 + 1), shuffle=True)
     optimizer = torch.optim.SparseAdam(list(model.parameters()), lr=0.01)
     for epoch in range(1, epochs + 1):
         total = 0.0

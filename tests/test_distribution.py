@@ -5,8 +5,8 @@ import functools
 import pytest
 import torch
 
-import emulation
 import torch_flexiwalk as fw
+from mutants import mutant
 from support import (
     SAMPLERS,
     SIGNIFICANCE,
@@ -158,7 +158,7 @@ def test_the_check_rejects_an_engine_with_a_short_envelope(monkeypatch):
         "greater(limits.hi[kBack] - body, 0.0) * pair",
         "(limits.hi[kBack] - body) * pair * 0.9",
     )
-    engine = emulation.mutant(engines.CPU, "short_envelope", "core/rejection.h", old, new)
+    engine = mutant(engines.CPU, "short_envelope", "core/rejection.h", old, new)
     graph = GRAPHS["simple"].graph()
     monkeypatch.setattr(engines, "engine_of", lambda home: engine)
     samples = sample(graph, WALKS["node2vec-in"], 0, 3, 200_003, sampler="rejection")

@@ -5,6 +5,7 @@ import torch
 
 import emulation
 import torch_flexiwalk as fw
+from mutants import mutant
 from support import (
     ROOT,
     SIGNIFICANCE,
@@ -87,7 +88,7 @@ def test_a_bad_start_traps_when_nobody_waits(monkeypatch):
 
 
 def use_mutant(monkeypatch, *mutation):
-    engine = emulation.mutant(emulation.EMULATED, *mutation)
+    engine = mutant(emulation.EMULATED, *mutation)
     monkeypatch.setattr(engines, "engine_of", lambda home: engine)
 
 

@@ -25,8 +25,8 @@ def run(name, capsys, monkeypatch, *arguments):
         ("embed_node2vec", [], "Micro-F1", 0.9),
         ("embed_metapath2vec", [], "Micro-F1", 0.8),
         ("link_prediction", [], "ROC AUC", 0.75),
-        ("pyg_node2vec", ["--dim", 16], "accuracy", 0.8),
-        ("pyg_metapath2vec", ["--dim", 8, "--epochs", 30], "Micro-F1", 0.5),
+        ("pyg_node2vec", ["--dim", 16, "--epochs", 12], "accuracy", 0.8),
+        ("pyg_metapath2vec", ["--dim", 8, "--epochs", 8], "Micro-F1", 0.5),
     ],
 )
 def test_scores(name, arguments, measure, least, capsys, monkeypatch, tmp_path):

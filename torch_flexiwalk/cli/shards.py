@@ -48,7 +48,9 @@ def claim(output: Path, settings: dict[str, Any], seed: int | None, overwrite: b
 
     foreign = {path: "number of ranks" for path in _of_other_world_sizes(output)}
     if shard.exists() and stamp != wanted:
-        foreign[shard] = fingerprint.differences(stamp, wanted) or "origin"
+        foreign[shard] = fingerprint.differences(stamp, {**wanted, "seed": stamp.get("seed")}) or (
+            "seed" if stamp else "origin"
+        )
     conflicts = [conflict for own in ranks.gather(list(foreign.items())) for conflict in own]
     if conflicts and not overwrite:
         path, reason = conflicts[0]

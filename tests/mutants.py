@@ -1,0 +1,22 @@
+"""Engines with a line changed: to show that tests catch a fault, and for the paper's ablations."""
+
+import dataclasses
+import os
+
+from torch_flexiwalk.compiler import build, toolchain
+
+
+def mutant(engine, name, header, old, new):
+    """The engine with one piece of one header changed."""
+    text = (toolchain.HEADERS / header).read_text()
+    assert text.count(old) == 1, f"{header} no longer has {old!r}"
+    folder = build.cache_folder() / f"mutant_{name}"
+    (folder / header).parent.mkdir(parents=True, exist_ok=True)
+    draft = folder / str(os.getpid())
+    draft.write_text(text.replace(old, new))
+    draft.replace(folder / header)
+    # Its symbols get a namespace of their own, so that the linker cannot merge them with the originals.
+    flags = (f"-Dflexiwalk=flexiwalk_{name}",)
+    return dataclasses.replace(
+        engine, name=name, include_dirs=(folder, *engine.include_dirs), flags=flags
+    )
