@@ -2,11 +2,9 @@
 
 import dataclasses
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -47,17 +45,13 @@ def node2vec_variants(device: str) -> dict[str, fw.Walk]:
         Path(__file__).with_name("handwritten_node2vec.h").read_text().replace("#pragma once", "")
     )
     name = f"{engine.name}_handwritten"
-    source = f'#include "{engine.header}"\n{policy}FW_REGISTER_WALK("{name}", flexiwalk::handwritten::Policy)\n'
+    source = f'#include "{engine.header}"\n{policy}'
+    source += f'FW_REGISTER_WALK("{name}", flexiwalk::handwritten::Policy)\n'
     build.load(source, engine, name, "the handwritten Node2Vec")
     fields.program_of(walk, fields.values_of(walk))
     for signature, program in walk._programs.items():
         walk._programs[signature] = dataclasses.replace(program, name="handwritten")
     return {"Node2Vec written in C++ by hand": walk, "a user's copy of Node2Vec": MyWalk(2, 0.5)}
-
-
-def paired_ratio(work: Callable[[], Any], baseline: Callable[[], Any]) -> float:
-    """The median of many close pairs, since the difference sought is smaller than the noise."""
-    return statistics.median(timed(baseline)[0] / timed(work)[0] for _ in range(21))
 
 
 def build_and_load_seconds() -> list[float]:

@@ -1,7 +1,6 @@
 """fw.embed against gensim, on the same walks and threads. Our time includes sampling the walks."""
 
 import argparse
-import resource
 import sys
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from gensim.models import Word2Vec
 
 import graphs
 import torch_flexiwalk as fw
-from timing import describe_machine, row, table, timed
+from timing import describe_machine, peak_bytes, row, table, timed
 from torch_flexiwalk.corpus import Corpus
 from torch_flexiwalk.io import writing
 from torch_flexiwalk.launch import Options
@@ -65,25 +64,24 @@ def compare(
 
 
 def beyond_the_cache(args: argparse.Namespace) -> None:
-    def peak() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-
     graph, walk = fw.Graph(*graphs.load("rmat20")), fw.Node2Vec(0.25, 0.25)
     start = torch.randperm(graph.num_nodes, generator=torch.Generator().manual_seed(0))[
         : args.rmat_walks
     ]
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak to the present size
-    before = peak()
+    before = peak_bytes()
     seconds, _ = timed(
         lambda: fw.embed(
             graph.to(args.device), walk, walks_per_node=1, start=start, seed=0, progress=False
         )
     )
-    extra, tables = peak() - before, 2 * graph.num_nodes * 128 * 4 / 1e6
+    extra, tables = (peak_bytes() - before) / 1e6, 2 * graph.num_nodes * 128 * 4 / 1e6
     theirs, _ = gensim(graph, walk, 1, start)
     print(
-        f"\nrmat20, {len(start):,} walks: ours {seconds:.1f} s, gensim {theirs:.1f} s, {theirs / seconds:.1f}×. "
-        f"Peak memory beyond the graph: {extra:.0f} MB, of which the two tables are {tables:.0f} MB."
+        f"\nrmat20, {len(start):,} walks: ours {seconds:.1f} s, gensim {theirs:.1f} s, "
+        f"{theirs / seconds:.1f}×. "
+        f"Peak memory beyond the graph: {extra:.0f} MB, "
+        f"of which the two tables are {tables:.0f} MB."
     )
 
 

@@ -107,7 +107,13 @@ def installed(name: str, rowptr: Tensor, col: Tensor) -> dict[str, Sampler]:
         "ensmallen": lambda: _ensmallen(name),
         "pecanpy": lambda: _pecanpy(rowptr, col),
     }
-    return {peer: make() for peer, make in makers.items() if importlib.util.find_spec(peer)}
+    found = {}
+    for peer in filter(importlib.util.find_spec, makers):
+        try:
+            found[peer] = makers[peer]()
+        except (ImportError, AttributeError, OSError) as error:  # made for another NumPy or torch
+            print(f"\n{peer} is installed, but does not load: {error}")
+    return found
 
 
 @numba.njit(parallel=True)

@@ -32,10 +32,12 @@ def walking(first: bool) -> None:
         ratios.append(alone / (time.perf_counter() - began))
     if first:
         print(
-            f"The mapped rmat20 opens in {opened * 1e3:.1f} ms. Alone: {len(start) * 80 / alone / 1e6:.1f} million steps a second."
+            f"The mapped rmat20 opens in {opened * 1e3:.1f} ms. "
+            f"Alone: {len(start) * 80 / alone / 1e6:.1f} million steps a second."
         )
         print(
-            f"{dist.get_world_size()} ranks walk {statistics.median(ratios[1:]):.2f}× as fast as one."
+            f"{dist.get_world_size()} ranks walk "
+            f"{statistics.median(ratios[1:]):.2f}× as fast as one."
         )
 
 
@@ -59,7 +61,8 @@ def main() -> None:
         nodes, classes = evaluation.read_labels(graphs.DATA / "blogcatalog/labels.txt", names)
         for ranks, (seconds, vectors) in results.items():
             print(
-                f"blogcatalog, {ranks} rank(s): {seconds:.1f} s, Macro-F1 {evaluation.f1_scores(vectors[nodes], classes)[1]:.3f}"
+                f"blogcatalog, {ranks} rank(s): {seconds:.1f} s, "
+                f"Macro-F1 {evaluation.f1_scores(vectors[nodes], classes)[1]:.3f}"
             )
 
 

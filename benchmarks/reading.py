@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.util
-import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +12,7 @@ from pyarrow import csv
 
 import graphs
 import torch_flexiwalk as fw
-from timing import describe_machine, row, table, timed
+from timing import describe_machine, peak_bytes, row, table, timed
 
 
 def copies_of(path: Path, count: int) -> Path:
@@ -49,7 +48,7 @@ def main() -> None:
             from peers import ensmallen_graph as read
         print(
             timed(lambda: read(args.only[1]))[0],
-            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
+            peak_bytes() / 1e9,
         )
         return
 

@@ -31,15 +31,19 @@ ABLATIONS = {
     "no jump": (
         "core/reservoir.h",
         "if (FW_UNLIKELY(jump < weight)) {",
-        "if (const double own = random.exponential() / weight; own < key) key = own, winner = candidate; if (false) {",
+        "if (const double own = random.exponential() / weight; own < key) "
+        "key = own, winner = candidate; if (false) {",
     ),
     # As rejection was before eRJS: every step reads the whole row to find its maximum.
     "no estimated bound": (
         "core/cost_model.h",
         "  // Outside this range",
         """Scope s = job.scope(c); Scale scale; volatile double top = 0;
-        const auto is_near = [&](int32_t dst) { return c.walker.prev >= 0 && job.graph.find(job.graph.row(c.walker.prev), dst) >= 0; };
-        for (int64_t i = row.begin; i < row.end(); ++i) top = greater(double(top), scan_weight(job, s, c.walker, i, scale, is_near));
+        const auto is_near = [&](int32_t dst) {
+          return c.walker.prev >= 0 && job.graph.find(job.graph.row(c.walker.prev), dst) >= 0;
+        };
+        for (int64_t i = row.begin; i < row.end(); ++i)
+          top = greater(double(top), scan_weight(job, s, c.walker, i, scale, is_near));
         //""",
     ),
 }

@@ -2,6 +2,7 @@
 
 import platform
 import re
+import statistics
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -35,6 +36,23 @@ def race(entrants: dict[str, Callable[[], Any]], rounds: int = 3) -> dict[str, f
             best[name] = max(best[name], steps / seconds / 1e6)
             del result
     return best
+
+
+def paired_ratio(work: Callable[[], Any], baseline: Callable[[], Any]) -> float:
+    """The speed of `work` over that of `baseline`, for differences smaller than the noise.
+
+    It is the median of many close pairs, taken in both orders.
+    """
+    ratios = []
+    for _ in range(9):
+        a, b, c, d = (timed(run)[0] for run in (work, baseline, baseline, work))
+        ratios += [b / a, c / d]
+    return statistics.median(ratios)
+
+
+def peak_bytes() -> int:
+    """Of this process. getrusage would count its parent's peak too."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
 
 
 def row(*cells: Any) -> None:

@@ -14,7 +14,7 @@ import compiled
 import graphs
 import peers
 import torch_flexiwalk as fw
-from timing import describe_machine, race, row, table, timed
+from timing import describe_machine, paired_ratio, race, row, table, timed
 
 LENGTH, WALKS = 80, 1 << 18
 NODE2VEC = fw.Node2Vec(2, 0.5)
@@ -107,32 +107,35 @@ def against_ourselves(bench: Bench) -> None:
     graph = bench.graph(None)
     preset = bench.walker(graph, NODE2VEC, WALKS // 4)
     for title, walk in compiled.node2vec_variants(bench.device).items():
-        ratio = compiled.paired_ratio(bench.walker(graph, walk, WALKS // 4), preset)
+        ratio = paired_ratio(bench.walker(graph, walk, WALKS // 4), preset)
         row(title, "", "the preset", "", f"{ratio:.2f}×")
 
 
 def samplers(bench: Bench) -> None:
-    columns = ["Workload", "Weights", "Indexes", "auto", "rejection", "reservoir", "auto / best"]
+    columns = ["Workload", "Weights", "Indexes", "rejection", "reservoir", "auto / best"]
     table(f"{bench.name}: samplers", columns)
     for index in (True, False):
         for weights in (None, "[1,5)", "pareto1"):
             graph = bench.build(weights, "even", index)
             for title, walk in PRESETS.items():
-                works = {}
-                for sampler in ("auto", "rejection", "reservoir"):
-                    # Each gets about a twentieth of a second.
+                counts, speeds = {}, {}
+                for sampler in ("rejection", "reservoir"):
+                    # Each run gets about a fortieth of a second.
                     pilot = timed(bench.walker(graph, walk, 256, 20, sampler=sampler))[0]
-                    works[sampler] = bench.walker(
-                        graph, walk, max(int(256 * 0.05 / pilot), 256), 20, sampler=sampler
+                    counts[sampler] = max(int(256 * 0.025 / pilot), 128)
+                    speeds |= race(
+                        {sampler: bench.walker(graph, walk, counts[sampler], 20, sampler=sampler)}
                     )
-                auto, *forced = race(works, rounds=5).values()
+                best = max(speeds, key=speeds.__getitem__)
+                auto, forced = (
+                    bench.walker(graph, walk, counts[best], 20, sampler=s) for s in ("auto", best)
+                )
                 row(
                     title,
                     weights or "none",
                     "yes" if index else "no",
-                    auto,
-                    *forced,
-                    f"{auto / max(forced):.2f}×",
+                    *speeds.values(),
+                    f"{paired_ratio(auto, forced):.2f}×",
                 )
 
 
@@ -196,7 +199,8 @@ def larger(bench: Bench) -> None:
     works = {b.name: b.walker(b.graph(None), NODE2VEC) for b in (large, bench)}
     a, b = race(works, rounds=5).values()
     print(
-        f"\nNode2Vec on rmat22: {a:.1f} million steps a second, {a / b:.2f}× that on {bench.name} ({b:.1f})."
+        f"\nNode2Vec on rmat22: {a:.1f} million steps a second, "
+        f"{a / b:.2f}× that on {bench.name} ({b:.1f})."
     )
 
 

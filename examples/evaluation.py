@@ -21,7 +21,7 @@ def read_labels(path: str, names: list[str]) -> tuple[list[int], list[list[str]]
 def f1_scores(
     vectors: torch.Tensor, classes: list[list[str]], splits: int = 3
 ) -> tuple[float, float]:
-    """Micro-F1 and Macro-F1 with half the nodes labelled, predicting as many classes as each has."""
+    """Micro-F1 and Macro-F1 with half labelled, predicting as many classes as a node has."""
     x, y = vectors.detach().cpu().numpy(), MultiLabelBinarizer().fit_transform(classes)
     scores = []
     for split in range(splits):

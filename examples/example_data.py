@@ -44,7 +44,7 @@ def communities(count: int = 6, size: int = 120) -> tuple[fw.Graph, list[list[st
 def bibliography(
     folder: str | None,
 ) -> tuple[dict[EdgeType, torch.Tensor], list[int], list[list[str]]]:
-    """The edges of the cycle author-paper-venue-paper-author, the labelled authors, and their areas.
+    """The edges of author-paper-venue-paper-author, the labelled authors, and their areas.
 
     A folder holds paper_author.tsv, paper_venue.tsv and author_labels.txt, each type numbered
     from 0. Without one, the data is generated.

@@ -1,4 +1,4 @@
-"""Personalised second-order PageRank: where walks from one node end, if each step may be the last."""
+"""Personalised second-order PageRank: where walks from one node end, if any step may be last."""
 
 import math
 

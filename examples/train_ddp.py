@@ -1,4 +1,7 @@
-"""The plain loop under DistributedDataParallel: torchrun --nproc-per-node 2 examples/train_ddp.py"""
+"""The plain loop under DistributedDataParallel.
+
+torchrun --nproc-per-node 2 examples/train_ddp.py
+"""
 
 import os
 

@@ -33,7 +33,8 @@ class Later(fw.Walk):
 device = "cuda" if torch.cuda.is_available() else "cpu"
 rowptr, col, start = (torch.tensor(x, device=device) for x in ([0, 1, 2, 3], [1, 2, 0], [0]))
 later = Later(torch.tensor([1.0, 2.0, 0.0]))
-assert torch.ops.flexiwalk.walk(rowptr, col, start, 3, "node2vec", [2.0, 0.5]).tolist() == [[0, 1, 2, 0]]
+walks = torch.ops.flexiwalk.walk(rowptr, col, start, 3, "node2vec", [2.0, 0.5])
+assert walks.tolist() == [[0, 1, 2, 0]]
 assert fw.flexi_walk(rowptr, col, start, 3, later).tolist() == [[0, 1, 2, -1]]
 print("walked on", device, "with torch", torch.__version__)
 """
@@ -49,7 +50,8 @@ names = [f"cuda_{program.name}" for program in programs]
 assert not hasattr(torch.ops.flexiwalk_native, names[-1]) or device == "cuda"
 build.kernel(programs[-1], engines.CUDA)
 for name in (*names, "cuda_summarize", "cuda_skipgram"):
-    assert getattr(torch.ops.flexiwalk_native, name).default.has_kernel_for_dispatch_key("CUDA"), name
+    operator = getattr(torch.ops.flexiwalk_native, name).default
+    assert operator.has_kernel_for_dispatch_key("CUDA"), name
 print("CUDA kernels registered: 4 presets, a user's walk, the row summary and skip-gram")
 """
 
@@ -94,7 +96,8 @@ def use(python, work, script, **env):
 
 
 def check_registers(log):
-    pattern = r"entry function '(\w*walk_kernel\w*)' for 'sm_86'.*?(\d+) bytes spill stores, (\d+) bytes spill loads.*?Used (\d+) registers"
+    pattern = r"entry function '(\w*walk_kernel\w*)' for 'sm_86'.*?"
+    pattern += r"(\d+) bytes spill stores, (\d+) bytes spill loads.*?Used (\d+) registers"
     kernels = re.findall(pattern, log, re.DOTALL)
     assert len(kernels) == 4 * 3, (
         f"ptxas reported {len(kernels)} kernels, not three for each preset"

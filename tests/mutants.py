@@ -15,7 +15,7 @@ def mutant(engine, name, header, old, new):
     draft = folder / str(os.getpid())
     draft.write_text(text.replace(old, new))
     draft.replace(folder / header)
-    # Its symbols get a namespace of their own, so that the linker cannot merge them with the originals.
+    # In a namespace of their own, its symbols cannot be merged with the originals.
     flags = (f"-Dflexiwalk=flexiwalk_{name}",)
     return dataclasses.replace(
         engine, name=name, include_dirs=(folder, *engine.include_dirs), flags=flags

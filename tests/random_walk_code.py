@@ -48,9 +48,26 @@ TESTS += [
     "edge.label == walker.step % 2",
     "self.per_edge[edge.id] > walker.level",
 ]
-FUNCTIONS = (
-    "sqrt exp expm1 erf log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh fabs".split()
-)  # noqa: SIM905
+FUNCTIONS = [
+    "sqrt",
+    "exp",
+    "expm1",
+    "erf",
+    "log",
+    "log2",
+    "log10",
+    "log1p",
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "fabs",
+]
 
 HEAD = """
 class Random{number}(fw.Walk):
@@ -85,7 +102,8 @@ class Writer(random.Random):
                 f"({a} or {b})",
             ]
             + [
-                f"{self.choice(['int', 'math.floor', 'math.ceil'])}(math.tanh({self.real(depth - 1)}) * 9)"
+                f"{self.choice(['int', 'math.floor', 'math.ceil'])}"
+                f"(math.tanh({self.real(depth - 1)}) * 9)"
             ]
         )
 
@@ -151,7 +169,8 @@ class Writer(random.Random):
         )
         if kind in ("x", "n"):
             return [
-                f"{kind} {self.choice(['=', '+=', '*='])} {(self.real if kind == 'x' else self.integer)(self.randrange(3))}"
+                f"{kind} {self.choice(['=', '+=', '*='])} "
+                f"{(self.real if kind == 'x' else self.integer)(self.randrange(3))}"
             ]
         if kind == "return":
             return [f"if {self.test(1)}: {self.result()}"]

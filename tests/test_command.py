@@ -104,7 +104,8 @@ def test_a_walk_from_a_file(run, tmp_path):
     )
     assert (tmp_path / "w").read_text().split("\n")[0::2] == ["a b c", "c b a"]
     run(
-        f"walk in -o w --walk {ROOT}/examples/custom_walks.py:Node2VecPlus --set p=1e-9 --walk-length 4"
+        f"walk in -o w --walk {ROOT}/examples/custom_walks.py:Node2VecPlus "
+        "--set p=1e-9 --walk-length 4"
     )
     assert (tmp_path / "w").read_text().startswith("a b a b a\n")
 

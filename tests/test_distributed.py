@@ -91,9 +91,11 @@ def test_a_killed_rank_fails_the_job_and_a_rerun_completes_it(tmp_path, monkeypa
     (tmp_path / "in").write_text("".join(f"{i} {i * 7 % 50}\n{i} {i + 1}\n" for i in range(50)))
     # Rank 1 stalls in the middle of its shard, until it is killed.
     (tmp_path / "stall.py").write_text(
-        "import os, sys, time\nfrom torch_flexiwalk import cli\nfrom torch_flexiwalk.io import writing\n"
+        "import os, sys, time\nfrom torch_flexiwalk import cli\n"
+        "from torch_flexiwalk.io import writing\n"
         "write = writing._write_lines\n"
-        "def stall(*a):\n write(*a); open('pid.new', 'w').write(str(os.getpid())); os.rename('pid.new', 'pid'); time.sleep(300)\n"
+        "def stall(*a):\n write(*a); open('pid.new', 'w').write(str(os.getpid()))\n"
+        " os.rename('pid.new', 'pid'); time.sleep(300)\n"
         "if os.environ['RANK'] == '1': writing._write_lines = stall\nsys.exit(cli.main())\n"
     )
     flags = ["walk", "in", "-o", "walks.txt", "--p", "2", "--q", "0.5"]

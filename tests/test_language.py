@@ -48,36 +48,77 @@ def module(tmp_path, body="pass", extra=""):
 
 
 REFUSED = {
-    "a = (1, 2)": "a tuple", "a = [1]": "a list display", "a = {1}": "a set", "a = {}": "a dict",
-    "a = [i for i in range(2)]": "a list comprehension", "a = {i for i in range(2)}": "a set comprehension",
-    "a = {i: i for i in range(2)}": "a dict comprehension", "a = max(i for i in range(2))": "a generator expression",
-    "a = f'{edge}'": "an f-string", "a = 'x'": "type str", "a = None": "type NoneType", "a = 1j": "type complex",
-    "(a := 1)": "the walrus operator", "a = self.t[1:]": "a slice", "a = max(*NAMES)": "unpacking with `*`",
-    "a = lambda: 1": "`lambda`", "yield 1": "`yield`", "yield from NAMES": "`yield from`",
-    "a, b = NAMES": "unpacking", "del edge": "`del`", "def f(): pass": "a nested function",
-    "async def f(): pass": "a nested function", "class C: pass": "a nested class",
-    "import os": "`import`", "from os import path": "`import`", "global LIMIT": "`global`",
-    "assert edge.dst": "`assert`", "raise ValueError": "`raise`", "with graph: pass": "`with`",
-    "try: pass\nexcept Exception: pass": "`try`", "match edge.dst:\n  case 1: pass": "`match`",
-    **{f"a = 1 {op} 2": f"`{op}`" for op in ("&", "|", "^", "<<", ">>", "@")}, "a = ~1": "`~`",
+    "a = (1, 2)": "a tuple",
+    "a = [1]": "a list display",
+    "a = {1}": "a set",
+    "a = {}": "a dict",
+    "a = [i for i in range(2)]": "a list comprehension",
+    "a = {i for i in range(2)}": "a set comprehension",
+    "a = {i: i for i in range(2)}": "a dict comprehension",
+    "a = max(i for i in range(2))": "a generator expression",
+    "a = f'{edge}'": "an f-string",
+    "a = 'x'": "type str",
+    "a = None": "type NoneType",
+    "a = 1j": "type complex",
+    "(a := 1)": "the walrus operator",
+    "a = self.t[1:]": "a slice",
+    "a = max(*NAMES)": "unpacking with `*`",
+    "a = lambda: 1": "`lambda`",
+    "yield 1": "`yield`",
+    "yield from NAMES": "`yield from`",
+    "a, b = NAMES": "unpacking",
+    "del edge": "`del`",
+    "def f(): pass": "a nested function",
+    "async def f(): pass": "a nested function",
+    "class C: pass": "a nested class",
+    "import os": "`import`",
+    "from os import path": "`import`",
+    "global LIMIT": "`global`",
+    "assert edge.dst": "`assert`",
+    "raise ValueError": "`raise`",
+    "with graph: pass": "`with`",
+    "try: pass\nexcept Exception: pass": "`try`",
+    "match edge.dst:\n  case 1: pass": "`match`",
+    **{f"a = 1 {op} 2": f"`{op}`" for op in ("&", "|", "^", "<<", ">>", "@")},
+    "a = ~1": "`~`",
     **{f"a = edge.dst {op} NAMES": f"`{op}`" for op in ("in", "not in", "is", "is not")},
-    "for i in NAMES: pass": "`for` over anything but range()", "for i in range(): pass": "one to three",
-    "for i in range(1.5): pass": "must be an int", "while 1 < edge.dst: pass\nelse: pass": "`else` on a loop",
-    "print(1)": "a call to `print`", "a = random.random()": "a call to `random.random`",
-    "a = math.gamma(2)": "a call to `math.gamma`", "a = min(1)": "`min` with 1 argument",
-    "a = max(1, 2, key=abs)": "a keyword argument", "a = NAMES": "type list", "a = NAMES[0]": "not a list or tensor field",
-    "a = nowhere": "`nowhere` is not defined", "a = self.t.shape": "the attribute `self.t.shape`",
-    "a = self.t": "without an index", "a = self.t[0, 1]": "takes 1 index", "a = self.t[self.x]": "must be an int",
-    "a = len(self.t[0])": "has no len()", "a = self.text": "the field `text` must be", "a = self.y": "`y` is not a field",
-    "a = edge": "`edge` as a value", "a = edge.time": "edge has no `time`", "a = walker.now": "what init sets",
-    "a = graph.degree()": "graph has no `degree` of this form", "a = graph.degree(0.5)": "a node must be an int",
-    "a = 9223372036854775808": "does not fit in 64 bits", "self.x = 2": "assignment to `self.x`",
-    "self.t[0] = 2": "assignment to `self.t[0]`", "walker.a = 1": "must not change the walker",
-    "self.note(walker)": "must not change the walker", "a = self.note(walker)": "a helper that sets state",
-    "walker.step = 1": "walker.step is read-only", "a = self.absent()": "`absent` is no method",
-    "a = self.again()": "cannot be called so", "a = self.again(**NAMES)": "unpacking with `**`",
-    "a = a + 1": "`a` may be read before it is assigned", "return": "must return a number on every path",
-}  # fmt: skip
+    "for i in NAMES: pass": "`for` over anything but range()",
+    "for i in range(): pass": "one to three",
+    "for i in range(1.5): pass": "must be an int",
+    "while 1 < edge.dst: pass\nelse: pass": "`else` on a loop",
+    "print(1)": "a call to `print`",
+    "a = random.random()": "a call to `random.random`",
+    "a = math.gamma(2)": "a call to `math.gamma`",
+    "a = min(1)": "`min` with 1 argument",
+    "a = max(1, 2, key=abs)": "a keyword argument",
+    "a = NAMES": "type list",
+    "a = NAMES[0]": "not a list or tensor field",
+    "a = nowhere": "`nowhere` is not defined",
+    "a = self.t.shape": "the attribute `self.t.shape`",
+    "a = self.t": "without an index",
+    "a = self.t[0, 1]": "takes 1 index",
+    "a = self.t[self.x]": "must be an int",
+    "a = len(self.t[0])": "has no len()",
+    "a = self.text": "the field `text` must be",
+    "a = self.y": "`y` is not a field",
+    "a = edge": "`edge` as a value",
+    "a = edge.time": "edge has no `time`",
+    "a = walker.now": "what init sets",
+    "a = graph.degree()": "graph has no `degree` of this form",
+    "a = graph.degree(0.5)": "a node must be an int",
+    "a = 9223372036854775808": "does not fit in 64 bits",
+    "self.x = 2": "assignment to `self.x`",
+    "self.t[0] = 2": "assignment to `self.t[0]`",
+    "walker.a = 1": "must not change the walker",
+    "self.note(walker)": "must not change the walker",
+    "a = self.note(walker)": "a helper that sets state",
+    "walker.step = 1": "walker.step is read-only",
+    "a = self.absent()": "`absent` is no method",
+    "a = self.again()": "cannot be called so",
+    "a = self.again(**NAMES)": "unpacking with `**`",
+    "a = a + 1": "`a` may be read before it is assigned",
+    "return": "must return a number on every path",
+}
 
 
 @pytest.mark.parametrize(("body", "message"), REFUSED.items())
@@ -173,7 +214,8 @@ def test_builds_survive_a_kill_and_a_race_and_are_then_reused(tmp_path):
 if __name__ == "__main__":
     import sys
     workers = {"num_workers": 2, "multiprocessing_context": sys.argv[1]} if sys.argv[1:] else {}
-    print(*torch.utils.data.DataLoader(range(2), collate_fn=step, **workers), "torch.utils.cpp_extension" in sys.modules)
+    steps = list(torch.utils.data.DataLoader(range(2), collate_fn=step, **workers))
+    print(*steps, "torch.utils.cpp_extension" in sys.modules)
 """
     )
     env = {"FLEXIWALK_CACHE": str(cache)}
@@ -194,14 +236,16 @@ if __name__ == "__main__":
 
 
 def test_a_notebook_cell():
-    run = f"from IPython.core.interactiveshell import InteractiveShell as S; S.instance().run_cell({SCRIPT + 'print(step())'!r})"
+    run = "from IPython.core.interactiveshell import InteractiveShell\n"
+    run += f"InteractiveShell.instance().run_cell({SCRIPT + 'print(step())'!r})"
     assert python("-c", run).stdout.split() == ["2"]
 
 
 def test_only_users_walks_need_a_compiler(tmp_path):
     presets = "fw.DeepWalk(), fw.Node2Vec(2, 3), fw.MetaPath([0]), fw.SecondOrderPageRank()"
     (tmp_path / "run.py").write_text(
-        f"{SCRIPT}\nfor walk in {presets}: print(fw.Graph([0, 1], [0], label=[0]).walk([0], 1, walk).sum().item())\nstep()"
+        f"{SCRIPT}\nfor walk in {presets}: "
+        "print(fw.Graph([0, 1], [0], label=[0]).walk([0], 1, walk).sum().item())\nstep()"
     )
     done = python(tmp_path / "run.py", check=False, env={"PATH": str(tmp_path), "CXX": ""})
     assert done.stdout.split() == ["0"] * 4

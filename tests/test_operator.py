@@ -25,7 +25,8 @@ def tensors(request):
 
 def test_the_schema():
     assert str(walk.default._schema) == (
-        'flexiwalk::walk(Tensor rowptr, Tensor col, Tensor start, int walk_length, str kind="deepwalk", '
+        "flexiwalk::walk(Tensor rowptr, Tensor col, Tensor start, int walk_length, "
+        'str kind="deepwalk", '
         "float[] params=[], Tensor? weight=None, Tensor? label=None, int? seed=None) -> Tensor"
     )
 

@@ -44,18 +44,44 @@ CSV = "source,target,weight\nAnn,Zoë,1.5\nZoë,Bo,2\n"
 @pytest.mark.parametrize(
     "content",
     [
-        *(f"1{sep}2\n2{sep}3\n" for sep in ("\t", " ", ",", ";", "|", "   ", ", ", " ;\t", " \t ", "\t\t")),
-        "1 2\n2 3", "1\t2\n2 3\n", "  1 2  \n 2 3\n", "1,2,\n2,3,\n", "1,2\r\n2,3\r\n", "1,2\r2,3\r", "1 2\r\n2 3\r\n\x1a",
-        "# a, b; c\n% d\n\n1 2\n \n  # e\n2 3\n\n", "1,2\n,\n2,3\n,,\n", "1 2 # first\n2 3\n", "1,2 # first\n2,3\n",
-        '"1","2"\n"2","3"\n', "1 2 1082040961\n2 3 1082155839\n", "1 2 {}\n2 3 {}\n", "sep=;\n1;2\n2;3\n",
-        *(f"{header}\n1,2\n2,3\n" for header in ("Source,Target", "FROM,TO", "src, dst", "node_1,node_2", "citer,citee")),
-        "FromNodeId\tToNodeId\n1\t2\n2\t3\n", "to from\n2 1\n3 2\n", ",source,target\n0,1,2\n1,2,3\n", ",a,b\n0,1,2\n1,2,3\n",
-        '"from" "to"\n"1" 1 2\n"2" 2 3\n', "Id,Source,Target,Type\n7,1,2,Directed\n8,2,3\n",
-        "My graph\nSource,Target\n1,2\n2,3\n", "Edges, as of 2020; draft\n\nfrom;to\n1;2\n2;3\n", "My graph,\n,\n1,2\n2,3\n",
-        "My graph\nsource target\n1 2\n2 3\n", "The edges of my graph\n1 2\n2 3\n", "from,to\n1,2\n\ufefffrom,to\n2,3\n",
+        *(
+            f"1{sep}2\n2{sep}3\n"
+            for sep in ("\t", " ", ",", ";", "|", "   ", ", ", " ;\t", " \t ", "\t\t")
+        ),
+        "1 2\n2 3",
+        "1\t2\n2 3\n",
+        "  1 2  \n 2 3\n",
+        "1,2,\n2,3,\n",
+        "1,2\r\n2,3\r\n",
+        "1,2\r2,3\r",
+        "1 2\r\n2 3\r\n\x1a",
+        "# a, b; c\n% d\n\n1 2\n \n  # e\n2 3\n\n",
+        "1,2\n,\n2,3\n,,\n",
+        "1 2 # first\n2 3\n",
+        "1,2 # first\n2,3\n",
+        '"1","2"\n"2","3"\n',
+        "1 2 1082040961\n2 3 1082155839\n",
+        "1 2 {}\n2 3 {}\n",
+        "sep=;\n1;2\n2;3\n",
+        *(
+            f"{header}\n1,2\n2,3\n"
+            for header in ("Source,Target", "FROM,TO", "src, dst", "node_1,node_2", "citer,citee")
+        ),
+        "FromNodeId\tToNodeId\n1\t2\n2\t3\n",
+        "to from\n2 1\n3 2\n",
+        ",source,target\n0,1,2\n1,2,3\n",
+        ",a,b\n0,1,2\n1,2,3\n",
+        '"from" "to"\n"1" 1 2\n"2" 2 3\n',
+        "Id,Source,Target,Type\n7,1,2,Directed\n8,2,3\n",
+        "My graph\nSource,Target\n1,2\n2,3\n",
+        "Edges, as of 2020; draft\n\nfrom;to\n1;2\n2;3\n",
+        "My graph,\n,\n1,2\n2,3\n",
+        "My graph\nsource target\n1 2\n2 3\n",
+        "The edges of my graph\n1 2\n2 3\n",
+        "from,to\n1,2\n\ufefffrom,to\n2,3\n",
         'from,to,note\n1,2,"two\nlines, and ""quotes"""\n2,3,\n',
     ],
-)  # fmt: skip
+)
 def test_forms_of_one_graph(read, content):
     graph = read(content)
     assert (graph.names, edges(graph)) == (["1", "2", "3"], NUMBERS)
@@ -70,16 +96,23 @@ def parquet_bytes(**columns):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CSV.encode(e) for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(
+            CSV.encode(e)
+            for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        ),
         *(pack.compress(CSV.replace("\n", "\r\n").encode("utf-16")) for pack in (gzip, bz2, lzma)),
-        "Source;Target;Weight\nAnn;Zoë;1,5\nZoë;Bo;2\n", 'from,to,WEIGHT\nAnn,Zoë,"1,5"\nZoë,Bo,"2,0"\n',
-        "weight\tto\tfrom\n1,5\tZoë\tAnn\n2\tBo\tZoë\n", "a b weight\nAnn Zoë 15e-1\nZoë Bo +2.\n",
+        "Source;Target;Weight\nAnn;Zoë;1,5\nZoë;Bo;2\n",
+        'from,to,WEIGHT\nAnn,Zoë,"1,5"\nZoë,Bo,"2,0"\n',
+        "weight\tto\tfrom\n1,5\tZoë\tAnn\n2\tBo\tZoë\n",
+        "a b weight\nAnn Zoë 15e-1\nZoë Bo +2.\n",
         "Ann Zoë {'weight': 1.5, 'kind': 'a b'}\nZoë Bo {'x': 9, 'weight': np.float64(2.0)}\n",
         "Ann,Zoë,{'weight': 1.5, 'x': 1}\nZoë,Bo,{'weight': 2}\n",
-        parquet_bytes(weight=[1.5, 2], src=["Ann", "Zoë"], dst=pa.array(["Zoë", "Bo"]).dictionary_encode()),
+        parquet_bytes(
+            weight=[1.5, 2], src=["Ann", "Zoë"], dst=pa.array(["Zoë", "Bo"]).dictionary_encode()
+        ),
     ],
     ids=lambda content: repr(content[:4]),
-)  # fmt: skip
+)
 def test_forms_of_a_weighted_graph(read, content):
     graph = read(content)
     assert (graph.names, edges(graph)) == (["Ann", "Zoë", "Bo"], WEIGHTED)
@@ -159,6 +192,8 @@ def test_options(read, content, options, expected):
         ("# c\n1 2\n\n3\n4 5\n", {}, "line 4: '3' has 1 space-separated field"),
         ("1 2\n2 3\n3 4 5 6\n", {}, "line 3: '3 4 5 6' has 4"),
         ("Ann\nBo,Al\nAl,Cy\n", {}, "line 1: 'Ann' has 1"),
+        ("\t2\n2\t3\n3\t1\n", {}, "line 1: .* has no source"),
+        ("target,weight\na,1\n", {}, "cannot tell which"),
         ("1,2\n,3\n", {}, "line 2: ',3' has no source"),
         ('a,b\n"c,d\ne,f\n', {}, "line 2: a quote is opened"),
         (CSV + "\nBo,Al,heavy\n", {}, "line 5: the weight 'heavy' is not a number"),

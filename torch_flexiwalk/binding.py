@@ -22,7 +22,15 @@ class Binding(NamedTuple):
     arrays: list[Tensor]
     integers: list[int]
     reals: list[float]
+    cost_ratio: float
     is_preset: bool
+
+
+def _scan_cost(graph: Prepared, program: Program) -> float:
+    """How much dearer this walk makes a scanned edge, as measured on a CPU."""
+    if program.analysis.asks_adjacency:
+        return 3 if graph.indexed else 6
+    return 1.5 if program.analysis.wanted_label and not graph.indexed else 1
 
 
 def _bind(
@@ -48,6 +56,7 @@ def _bind(
             *(values[name] for name in program.integers),
         ],
         [values[name] for name in program.reals],
+        engine.cost_ratio / _scan_cost(graph, program),
         type(walk) in _PRESET_CLASSES,
     )
 

@@ -56,7 +56,7 @@ def by_label(csr: Csr) -> Candidates:
 
     num_nodes, count = len(csr.rowptr) - 1, len(labels)
     group = torch.repeat_interleave(csr.rowptr.diff()).mul_(count).add_(gather(rank, origin))
-    # A group for every (node, label) saves a search, and is used while it is no larger than the graph.
+    # A group for every (node, label) saves a search, while it is no larger than the graph.
     if num_nodes * count <= len(csr.col) + 8 * num_nodes:
         sizes = torch.bincount(group, minlength=num_nodes * count)
     else:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 _HOST = torch.device("cpu")
+_USUAL_IDS = (torch.int64, torch.int32)
 _WIDE_UNSIGNED = (torch.uint16, torch.uint32, torch.uint64)
 
 
@@ -22,7 +23,7 @@ def real(name: str, value: Any) -> float:
 
 
 def probability(name: str, value: Any) -> float:
-    number = real(name, value)
+    number = value if type(value) is float else real(name, value)
     if not 0 <= number <= 1:
         raise ValueError(f"{name} must be in [0, 1], got {value}")
     return number
@@ -95,10 +96,15 @@ def vector(name: str, value: Any) -> Tensor:
 
 def integers(name: str, value: Any) -> Tensor:
     """A vector of a dtype that torch can compare and reduce."""
+    if (
+        type(value) is Tensor
+        and value.dtype in _USUAL_IDS
+        and value.ndim == 1
+        and not value.is_sparse
+    ):
+        return value
     result = vector(name, value)
     dtype = result.dtype
-    if dtype is torch.int64 or dtype is torch.int32:
-        return result
     if dtype.is_floating_point or dtype.is_complex or dtype == torch.bool:
         if result.numel() > 0:
             raise TypeError(f"{name} must hold integers, got {dtype}")

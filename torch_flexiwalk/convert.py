@@ -97,7 +97,9 @@ def edge_types(
     if unknown := set(weights) - set(edge_indices):
         raise ValueError(f"there are weights for {unknown.pop()}, but no such edges")
     node_types = consecutive_ranges({**sizes, **type_sizes(edge_indices), **sizes})
-    sources, destinations, labels, values = [], [], [], []
+    sources: list[Tensor] = []
+    destinations: list[Tensor] = []
+    labels, values = [], []
     for label, (edge_type, pairs) in enumerate(edge_indices.items()):
         ends = edge_index(pairs, None, None, None)
         for side, ids, found in ((0, ends.src, sources), (-1, ends.dst, destinations)):

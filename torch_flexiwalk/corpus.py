@@ -39,7 +39,7 @@ def _shuffled(
 
 @dataclass
 class Corpus:
-    """`rounds` walks from each start. Walk k belongs to round k // len(starts), and has stream k."""
+    """`rounds` walks from each start. Walk k is in round k // len(starts), and has stream k."""
 
     graph: Graph
     walk: Walk | None

@@ -33,8 +33,11 @@ def walk(
     start = checks.integers("start", start)
     checks.nodes("start", start, graph.num_nodes)
     index = sharing.share(0, len(start), *ranks.place())
-    result = launch(graph._unedited(), start[index], walk_length, walk, settings, streams=index)
-    return tuple(t.to(graph.device) for t in (index, *result[: 1 + bool(settings.return_edges)]))
+    nodes, edges, _ = launch(
+        graph._unedited(), start[index], walk_length, walk, settings, streams=index
+    )
+    results = (index, nodes, edges) if settings.return_edges else (index, nodes)
+    return tuple(result.to(graph.device) for result in results)
 
 
 class WalkDataset(IterableDataset[Tensor]):

@@ -1,7 +1,10 @@
 """Loads the native libraries, and says which engine serves a device."""
 
+import contextlib
 import functools
 import importlib.util
+import math
+import mmap
 import warnings
 from typing import Any
 
@@ -10,6 +13,7 @@ import torch
 from .compiler.toolchain import CPU, CUDA, Engine
 
 HOST = torch.device("cpu")
+_HUGE_PAGE = 2 << 20
 
 
 def _load(library: str) -> None:
@@ -69,11 +73,19 @@ def operator(engine: Engine, name: str) -> Any:
 
 
 def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
-    """Uninitialised memory that will be read at random."""
-    tensor = torch.empty(shape, dtype=dtype, device=device)
-    if device.type == "cpu":
-        operator(CPU, "huge_pages")(tensor)
-    return tensor
+    """Uninitialised memory that will be read at random, so on whole huge pages where it can be."""
+    count = math.prod(shape)
+    size = count * dtype.itemsize
+    if device.type != "cpu" or size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return torch.empty(shape, dtype=dtype, device=device)
+    try:
+        memory = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError(f"cannot allocate {size / 1e9:,.1f} GB for shape {list(shape)}") from None
+    with contextlib.suppress(OSError):  # the kernel may have none
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    offset = -torch.frombuffer(memory, dtype=torch.uint8).data_ptr() % _HUGE_PAGE
+    return torch.frombuffer(memory, dtype=dtype, count=count, offset=offset).view(shape).detach()
 
 
 @functools.cache

@@ -18,7 +18,7 @@ def of_nodes(nodes: Any) -> int | None:
 
 
 def of_walk(walk: Walk | None) -> list[Any]:
-    """Its class and its fields. It leaves out the generated code, which changes between releases."""
+    """Its class and its fields, but not the generated code, which changes between releases."""
     walk = DeepWalk() if walk is None else walk
     values = fields.values_of(walk).items()
     shown = [

@@ -19,7 +19,7 @@ class Explanation(str):
 
 
 def explain(walk: Walk) -> str:
-    """The bounds found, their granularity, any fallback and its reason, and the generated source."""
+    """The bounds found, their granularity, any fallback and its reason, and the C++."""
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)
     found = program.analysis
@@ -46,12 +46,13 @@ def _findings(found: analysis.Analysis) -> list[str]:
         "rows grouped by label": found.wanted_label,
         f"rows sorted by self.{found.key_field}": found.key_field,
     }
+    statistics = [f"min, max and mean of {statistic}" for statistic in found.statistics]
     fallback = f"reservoir sampler only; no upper bound follows from {found.unbounded}"
     return [
         *lines,
         f"Granularity: {'per kernel' if found.per_kernel else 'per step'}",
-        f"Preprocessing: {'; '.join(f'min, max and mean of {s}' for s in found.statistics) or 'none'}",
-        f"Fast paths: {'; '.join(name for name, applies in fast_paths.items() if applies) or 'none'}",
+        f"Preprocessing: {'; '.join(statistics) or 'none'}",
+        f"Fast paths: {'; '.join(filter(fast_paths.get, fast_paths)) or 'none'}",
         f"Fallback: {fallback if found.unbounded else 'none'}",
     ]
 

@@ -4,9 +4,11 @@ csrc/bindings/walk.h is the other side.
 """
 
 import math
+import threading
 import warnings
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -50,6 +52,21 @@ class Result(NamedTuple):
     nodes: Tensor
     edges: Tensor  # empty unless asked for
     report: Report | None  # None where the device was not waited for
+
+
+class _HostReport(threading.local):
+    """One report for each thread, handled through NumPy because torch is slow to call."""
+
+    def __init__(self) -> None:
+        self.cells = np.zeros(len(Report._fields), dtype=np.int64)
+        self._tensor = torch.from_numpy(self.cells)
+
+    def cleared(self) -> Tensor:
+        self.cells.fill(0)
+        return self._tensor
+
+
+_host_report = _HostReport()
 
 
 def output_dtype(start: Tensor) -> torch.dtype:
@@ -97,8 +114,8 @@ def launch(
     engine = engines.engine_of(home)
     start = checks.integers("start", start)
     length, count = checks.integer("walk_length", walk_length), start.numel()
-    integers, reals = _settings(options, engine.cost_ratio)
     bound = bind(graph, _DEFAULT_WALK if walk is None else walk, engine, wants_edges, distrust)
+    integers, reals = _settings(options, bound.cost_ratio)
     program, wants_bounds = bound.program, options.sampler != "reservoir"
     if program.analysis.unbounded and wants_bounds:
         _warn_of_fallback(program, "for any step", program.analysis.unbounded)
@@ -114,10 +131,15 @@ def launch(
         start = start.to(home)
     nodes = torch.empty(count, length + 1, dtype=dtype, device=home)
     edges = torch.empty(count, length, dtype=torch.int64, device=home) if wants_edges else none
-    report = torch.zeros(len(Report._fields), dtype=torch.int64, device=home)
+    on_host = nodes.is_cpu
+    report = (
+        _host_report.cleared()
+        if on_host
+        else nodes.new_zeros(len(Report._fields), dtype=torch.int64)
+    )
 
     # A preset can fail only on its start nodes, which a GPU then reports by itself.
-    waits = counts or report.is_cpu or not bound.is_preset
+    waits = counts or on_host or not bound.is_preset
     if count > 0:
         bound.kernel(
             bound.tensors,
@@ -133,7 +155,7 @@ def launch(
     if not waits:
         return Result(nodes, edges, None)
 
-    outcome = Report(*report.tolist())
+    outcome = Report._make((_host_report.cells if on_host else report).tolist())
     if outcome.fault == _BAD_START:
         checks.nodes("start", start, graph.num_nodes)
     if outcome.fault:

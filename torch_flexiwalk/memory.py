@@ -34,5 +34,6 @@ def check_output(size: int, num_walks: int, walk_length: int, device: torch.devi
         raise MemoryError(
             f"{num_walks:,} walks of walk_length {walk_length:,} need {size / 1e9:,.1f} GB "
             f"({size:,} bytes), but {device} has {capacity / 1e9:,.1f} GB free. Walk in chunks of "
-            "`start`: with one seed, and first_walk= set to each chunk's offset, the walks are the same"
+            "`start`: with one seed, and first_walk= set to each chunk's offset, "
+            "the walks are the same"
         )

@@ -1,4 +1,4 @@
-"""The little that this package asks of torch.distributed. Without a process group, it is one rank."""
+"""What this package asks of torch.distributed. Without a process group, there is one rank."""
 
 from typing import Any
 

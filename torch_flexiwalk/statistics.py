@@ -1,4 +1,4 @@
-"""The preprocessing that a walk's bounds ask for: minima, maxima and means, on the graph's device."""
+"""The preprocessing that a walk's bounds ask for: minima, maxima and means, on the device."""
 
 import torch
 from torch import Tensor

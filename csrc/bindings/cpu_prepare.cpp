@@ -23,10 +23,6 @@ void for_each_row(const Tensor& rowptr, const Visit& visit) {
   });
 }
 
-void huge_pages(Tensor tensor) {
-  advise_huge_pages(tensor.data_ptr(), tensor.numel() * tensor.element_size());
-}
-
 void summarize(Tensors tensors, Tensor summary) {
   const Graph graph = graph_of(tensors);
   RowSummary* out = pointer<RowSummary>(summary);
@@ -90,7 +86,6 @@ void sort_edges(Tensor rowptr, Tensor source, Tensor keys, Tensor order) {
 
 }  // namespace
 
-FW_OPERATOR(CPU, "cpu_huge_pages", "(Tensor tensor) -> ()", &huge_pages)
 FW_OPERATOR(CPU, "cpu_summarize", "(Tensor[] graph, Tensor(a!) summary) -> ()", &summarize)
 FW_OPERATOR(CPU, "cpu_fill_filter", "(Tensor[] graph, Tensor(a!) filter) -> ()", &fill_filter)
 FW_OPERATOR(CPU, "cpu_fill_alias",

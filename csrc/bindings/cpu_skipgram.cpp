@@ -23,8 +23,8 @@ using Trainer = void(const Training&, std::atomic<int64_t>&, double*);
 
 FW_TRAINER(train_portable, Floats8, FW_FUSED)
 #ifdef __x86_64__
-FW_TRAINER(train_avx2, Floats8, target("avx2,fma"), FW_FUSED)
-FW_TRAINER(train_avx512, Floats16, target("avx512f,avx512vl,avx2,fma"), FW_FUSED)
+FW_TRAINER(train_avx2, Floats8, target("avx2,fma,prfchw"), FW_FUSED)
+FW_TRAINER(train_avx512, Floats16, target("avx512f,avx512vl,avx2,fma,prfchw"), FW_FUSED)
 Trainer* const kTrainers[] = {train_portable, train_avx2, train_avx512};
 #else
 Trainer* const kTrainers[] = {train_portable};

@@ -1,6 +1,10 @@
 // Included by a generated walk, to register it with the CPU engine.
 #pragma once
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #include "bindings/threads.h"
 #include "bindings/walk.h"
 #include "cpu/engine.h"
@@ -9,6 +13,17 @@
   FW_WALK_OPERATOR(CPU, name, flexiwalk::bindings::CpuEngine, Policy)
 
 namespace flexiwalk::bindings {
+
+// Fewer page faults and TLB misses, if asked before the memory is first written.
+inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] int64_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr uintptr_t kPage = 2 << 20;
+  const uintptr_t address = reinterpret_cast<uintptr_t>(data);
+  const uintptr_t first = (address + kPage - 1) & ~(kPage - 1),
+                  last = (address + bytes) & ~(kPage - 1);
+  if (first < last) madvise(reinterpret_cast<void*>(first), last - first, MADV_HUGEPAGE);
+#endif
+}
 
 struct CpuEngine {
   template <class Policy>

@@ -9,7 +9,7 @@
 namespace flexiwalk {
 
 // What starting a scan costs, in edges: its cache misses and its first keys.
-constexpr double kScanOverhead = 48;
+constexpr double kScanOverhead = 32;
 
 FW_INLINE bool prefers_rejection(double cost_ratio, double envelope, double weight,
                                  int64_t degree) {

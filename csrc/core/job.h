@@ -138,11 +138,15 @@ struct Job {
     return false;
   }
 
+  FW_INLINE int64_t position_of(int64_t candidate) const {
+    return Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
+  }
+
   // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
   FW_INLINE void move(Cursor& c, int32_t dst, int64_t candidate) const {
+    if (request.edges) write_edge(c, graph.id_at(position_of(candidate)));
     const int64_t position =
-        Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
-    if (request.edges) write_edge(c, graph.id_at(position));
+        position_of(candidate);  // a read of its own, so that it can be dropped
     ++c.position;
     write_node(c, dst);
     c.walker.prev = c.walker.node;

@@ -35,12 +35,12 @@ enum Kind { kFar, kNear, kBack };
 struct Limits {
   double lo[3], hi[3];
   double mean;  // of the edges that are not kBack
+  double top;   // the greatest of `hi`
 
-  FW_INLINE double top() const { return greater(hi[kFar], greater(hi[kNear], hi[kBack])); }
-  FW_INLINE bool has_outliers() const { return top() > hi[kFar]; }
-  FW_INLINE bool bounded() const { return top() < 0x1p900; }
+  FW_INLINE bool has_outliers() const { return top > hi[kFar]; }
+  FW_INLINE bool bounded() const { return top < 0x1p900; }
   FW_INLINE bool flat() const {
-    return lesser(lo[kFar], lesser(lo[kNear], lo[kBack])) == top() && top() > 0 && bounded();
+    return lesser(lo[kFar], lesser(lo[kNear], lo[kBack])) == top && top > 0 && bounded();
   }
 };
 
@@ -50,16 +50,18 @@ FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::C
   const Bounds b = job.policy.bounds(s, c.walker);
   Limits limits{{b.far.lo, b.near.lo, b.back.lo},
                 {b.far.hi, b.near.hi, b.back.hi},
-                (b.far.mean + b.near.mean) / 2};
+                (b.far.mean + b.near.mean) / 2,
+                greater(b.far.hi, greater(b.near.hi, b.back.hi))};
   const bool suspect = b.far.suspect | b.near.suspect | b.back.suspect |
                        (lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0);
   // Label bounds speak only of the window; without one, the other edges weigh 0.
   const bool unwindowed = Policy::kWindow == Window::kLabel && !job.candidates.windowed();
   if (FW_UNLIKELY(suspect || unwindowed)) {
     // Every proposed edge is now evaluated, so that an invalid weight is reported.
-    const double top = suspect && !(limits.top() > 0) ? kInfinity : limits.top();
+    const double top = suspect && !(limits.top > 0) ? kInfinity : limits.top;
     const double mean = limits.mean > 0 && limits.mean <= top ? limits.mean : top / 2;
-    limits = {{0, 0, 0}, {top, top, top}, unwindowed ? mean / job.candidates.num_labels : mean};
+    limits = {
+        {0, 0, 0}, {top, top, top}, unwindowed ? mean / job.candidates.num_labels : mean, top};
   }
   return limits;
 }
@@ -79,7 +81,7 @@ FW_INLINE double edge_width(const Graph& graph, int32_t node, Row row) {
 template <Proposal kProposal, bool kFolds, class Policy>
 FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c,
                                Row row, const Limits& limits) {
-  if (!kFolds || !limits.has_outliers()) return {limits.top(), limits.top(), limits.top()};
+  if (!kFolds || !limits.has_outliers()) return {limits.top, limits.top, limits.top};
   const Graph& graph = job.graph;
   // All the edges to one node, together, are at most this wide.
   double pair = edge_width<kProposal>(graph, c.walker.node, row);
@@ -118,7 +120,7 @@ FW_INLINE int32_t proposed_node(const Job<Policy>& job, int32_t node, const Dart
     return job.candidates.alias.node(dart.slot, dart.coin);
   const int32_t dst = job.graph.confine(job.candidates.col[dart.slot]);
   if constexpr (kProposal == Proposal::kThinned) {
-    const double weight = job.graph.weight_at(job.candidates.position(dart.slot));
+    const double weight = job.graph.weight_at(job.position_of(dart.slot));
     return dst |
            -static_cast<int32_t>(!(dart.coin * 0x1p-32 < weight / job.graph.summary[node].max));
   }
@@ -160,7 +162,7 @@ FW_INLINE Verdict judge_unplaced(const Limits& limits, double height) {
 template <Proposal kProposal, class Policy>
 FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c,
                             const Dart& dart, bool near) {
-  const int64_t position = job.candidates.position(proposed_edge<kProposal>(job, dart));
+  const int64_t position = job.position_of(proposed_edge<kProposal>(job, dart));
   return dart.height < job.evaluate(s, c.walker, dart.dst, position, near);
 }
 

@@ -67,8 +67,7 @@ FW_INLINE double scan_weight(const Job<Policy>& job, Scope& s,
                              const Walker<typename Policy::State>& walker, int64_t candidate,
                              Scale& scale, IsNear&& is_near) {
   const int32_t dst = job.graph.confine(job.candidates.col[candidate]);
-  const int64_t position =
-      Policy::kWindow == Window::kNone ? candidate : job.candidates.position(candidate);
+  const int64_t position = job.position_of(candidate);
   const double weight =
       job.evaluate(s, walker, dst, position, Policy::kAsksAdjacency && is_near(dst));
   return scale.apply(Policy::kFactorsWeight ? job.graph.weight_at(position) : 1, weight);

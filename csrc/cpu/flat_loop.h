@@ -15,7 +15,7 @@ template <class Policy, Proposal kProposal>
 class FlatLoop : Worker<Policy> {
   using Base = Worker<Policy>;
   using Base::job;
-  static constexpr int kTeam = 32;
+  static constexpr int kTeam = 24;
 
   struct Slot {
     typename Base::Cursor cursor;

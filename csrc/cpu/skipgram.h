@@ -39,7 +39,7 @@ class SkipGram {
  private:
   FW_INLINE void prefetch_vector(const float* table, int32_t node) const {
     const float* vector = table + greater(node, 0) * t_.dim;
-    for (int64_t d = 0; d < t_.dim; d += 16) __builtin_prefetch(vector + d);
+    for (int64_t d = 0; d < t_.dim; d += 16) __builtin_prefetch(vector + d, 1);
   }
 
   FW_INLINE void train_walk(int64_t walk) {
@@ -102,7 +102,7 @@ class SkipGram {
       const V x = load<V>(a + d), y = load<V>(b + d);
 #pragma GCC unroll 6
       for (int k = 0; k < kBlock; ++k) {
-        const V out = load<V>(outputs[k] + d);
+        const V out = load_once<V>(outputs[k] + d);
         dots_a[k] += x * out;
         dots_b[k] += y * out;
       }

@@ -9,6 +9,7 @@
 
 #include <type_traits>
 
+#include "cpu/search.h"
 #include "cpu/worker.h"
 
 namespace flexiwalk::cpu {
@@ -23,16 +24,17 @@ class TrialLoop : Worker<Policy> {
   using Base = Worker<Policy>;
   using Base::counts;
   using Base::job;
-  static constexpr int kSlots = 128;
-  // A search this short spans few cache lines, and is finished in one visit.
-  static constexpr int64_t kShortSearch = 32;
+  static constexpr int kSlots = 64;  // more would push the slots out of the first-level cache
+
+  static constexpr bool kConstantEnvelope =
+      Policy::kBoundsPerKernel && !kFolds && kProposal != Proposal::kThinned;
 
   struct Slot {
     typename Base::Cursor cursor;
     Row row;  // its `begin` holds the walker's group until the step is planned
     Dart dart;
     Envelope envelope;
-    Row haystack;  // where dart.dst is being looked for
+    Search search;  // for dart.dst
     FilterProbe probe;
     int32_t failures;
     bool near;
@@ -55,6 +57,12 @@ class TrialLoop : Worker<Policy> {
  public:
   TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits)
       : Base(job, threads), kernel_limits_(limits) {
+    if constexpr (kConstantEnvelope) {
+      // What the cost model prefers for a row of one edge, it prefers for any row.
+      for (const Limits& of_age : limits.by_age)
+        always_trials_ &= starts_with_trials<kProposal>(
+            job, {}, {0, 1}, of_age, envelope_of<kProposal, false>(job, {}, {}, of_age));
+    }
     auto* storage = storage_;
     for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_,
                        &weighing_, &accepted_, &scanning_})
@@ -69,7 +77,11 @@ class TrialLoop : Worker<Policy> {
     }
     while (alive_ > 0) {
       retry();
-      plan();
+      if constexpr (kConstantEnvelope) {
+        always_trials_ ? plan<false>() : plan<true>();
+      } else {
+        plan<true>();
+      }
       search();
       land();
       if constexpr (kFolds) borrow();
@@ -102,6 +114,7 @@ class TrialLoop : Worker<Policy> {
   }
 
   // Reads the row, builds the envelope, asks the cost model, and throws the first dart.
+  template <bool kAsksModel>
   void plan() {
     const bool interruptible = job.interruptible();
     const List slots = fresh_.drain();
@@ -119,13 +132,14 @@ class TrialLoop : Worker<Policy> {
       } else {
         slot->limits = limits_of(job, c);
       }
-      const Envelope envelope = slot->envelope =
-          envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
+      const Envelope envelope = envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
+      if constexpr (kFolds) slot->envelope = envelope;
       slot->failures = 0;
       if (FW_UNLIKELY(row.size == 0 || faulty ||
-                      !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope))) {
-        counts[kUnboundedSteps] += row.size > 0 && !(limits(slot).top() < kInfinity);
-        if (limits(slot).top() == 0 && !faulty) slot->row.size = 0;
+                      (kAsksModel &&
+                       !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope)))) {
+        counts[kUnboundedSteps] += row.size > 0 && !(limits(slot).top < kInfinity);
+        if (limits(slot).top == 0 && !faulty) slot->row.size = 0;
         queue_scan(slot);
       } else {
         throw_dart(slot, landed);
@@ -151,13 +165,12 @@ class TrialLoop : Worker<Policy> {
   FW_INLINE void throw_dart(Slot* slot, List& landed) {
     auto& c = slot->cursor;
     Dart& dart = slot->dart;
-    dart.height = c.random.uniform() * slot->envelope.near;
+    dart.height = c.random.uniform() * (kFolds ? slot->envelope.near : limits(slot).top);
     if (kFolds && FW_UNLIKELY(dart.height >= slot->envelope.body)) {
       ++counts[kTrials];
       if (dart.height < slot->envelope.back) {
         dart.dst = c.walker.prev;
-        slot->haystack = slot->row;
-        return queue_search(slot);
+        return queue_search(slot, slot->row);
       }
       aim(dart, c.random, job.graph.row(c.walker.prev));
       prefetch(job.graph.col + dart.slot);
@@ -178,7 +191,13 @@ class TrialLoop : Worker<Policy> {
       dart.dst = proposed_node<kProposal>(job, walker.node, dart);
       Verdict verdict = judge_unplaced(limits(slot), dart.height);
       if (Policy::kAsksReturn || Policy::kAsksAdjacency) {
-        if (FW_UNLIKELY(dart.dst == walker.prev)) verdict = judge(limits(slot), kBack, dart.height);
+        if (FW_UNLIKELY(dart.dst == walker.prev)) {
+          verdict = judge(limits(slot), kBack, dart.height);
+          if (Policy::kAsksAdjacency && verdict.open() && dart.dst != kNoNode) {
+            queue_search(slot, job.graph.row(dart.dst));
+            continue;
+          }
+        }
       }
       if (kProposal != Proposal::kUniform) {
         verdict.accept &= dart.dst != kNoNode;
@@ -215,7 +234,7 @@ class TrialLoop : Worker<Policy> {
   }
 
   FW_INLINE void prepare_probe(Slot* slot, Row haystack) {
-    slot->haystack = haystack;
+    slot->search.row = haystack;
     if (!job.graph.filter) return;
     slot->probe = filter_probe(haystack, slot->dart.dst);
     prefetch(job.graph.filter + slot->probe.word);
@@ -227,67 +246,43 @@ class TrialLoop : Worker<Policy> {
     List accepted = accepted_, retrying = retrying_, weighing = weighing_, searching = searching_;
     for (Slot* slot : probing_.drain()) {
       const bool absent = filter && !slot->probe.may_hold(filter);
-      const Verdict verdict = judge(limits(slot), far_or_back(slot), slot->dart.height);
+      const Verdict verdict = judge(limits(slot), kFar, slot->dart.height);
       slot->near = false;
       accepted.add(slot, absent & verdict.accept);
       retrying.add(slot, absent & verdict.reject);
       weighing.add(slot, absent & verdict.open());
       searching.add(slot, !absent);
     }
-    for (Slot* slot : List{searching_.last, searching.last}) prefetch_haystack(slot->haystack);
+    for (Slot* slot : List{searching_.last, searching.last})
+      slot->search.begin(job.graph, slot->dart.dst);
     accepted_ = accepted;
     retrying_ = retrying;
     weighing_ = weighing;
     searching_ = searching;
   }
 
-  static FW_INLINE Kind far_or_back(const Slot* slot) {
-    return slot->dart.dst == slot->cursor.walker.prev ? kBack : kFar;
-  }
-
-  FW_INLINE void queue_search(Slot* slot) {
-    prefetch_haystack(slot->haystack);
+  FW_INLINE void queue_search(Slot* slot, Row row) {
+    slot->search.row = row;
+    slot->search.begin(job.graph, slot->dart.dst);
     searching_.add(slot);
   }
 
-  FW_INLINE void prefetch_haystack(Row haystack) const {
-    const int32_t* col = job.graph.col + haystack.begin;
-    const int64_t quarter = haystack.size >> 2;
-    const bool whole = haystack.size <= kShortSearch;
-    prefetch(col + (whole ? 0 : quarter));
-    prefetch(col + 2 * quarter);
-    prefetch(col + (whole ? haystack.size : 3 * quarter));
-  }
-
-  // Narrows each search to a quarter. The first edge to the node stays within [begin, end].
   void search() {
-    const int32_t* col = job.graph.col;
-    const List slots = searching_.drain();
-    for (Slot* slot : slots) {
-      Row& haystack = slot->haystack;
-      const int32_t dst = slot->dart.dst;
-      if (haystack.size <= kShortSearch) {
-        finish_search(slot, lower_bound(col, haystack, dst));
-        continue;
-      }
-      const int64_t quarter = haystack.size >> 2;
-      const int32_t* first = col + haystack.begin;
-      const int64_t passed =
-          (first[quarter] < dst) + (first[2 * quarter] < dst) + (first[3 * quarter] < dst);
-      haystack = {haystack.begin + passed * quarter,
-                  passed == 3 ? haystack.size - 3 * quarter : quarter + 1};
-      queue_search(slot);
+    for (Slot* slot : searching_.drain()) {
+      int64_t edge;
+      slot->search.visit(job.graph, slot->dart.dst, edge) ? finish_search(slot, edge)
+                                                          : searching_.add(slot);
     }
   }
 
   FW_INLINE void finish_search(Slot* slot, int64_t edge) {
     Dart& dart = slot->dart;
-    const bool found = job.graph.holds_at(slot->haystack, edge, dart.dst);
+    const bool found = edge >= 0;
     if (kFolds && dart.height >= slot->envelope.body) {
       auto& c = slot->cursor;
       Scope s = job.scope(c);
-      edge = settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart,
-                                       found ? edge : -1);
+      edge =
+          settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart, edge);
       if (FW_UNLIKELY(s.fault)) {
         job.fail(c, s.fault);
       } else if (edge >= 0) {
@@ -299,8 +294,8 @@ class TrialLoop : Worker<Policy> {
       return after_step(slot, fresh_);
     }
     slot->near = found;
-    const Kind kind = far_or_back(slot);
-    const Verdict verdict = judge(limits(slot), found && kind == kFar ? kNear : kind, dart.height);
+    const Kind kind = dart.dst == slot->cursor.walker.prev ? kBack : found ? kNear : kFar;
+    const Verdict verdict = judge(limits(slot), kind, dart.height);
     accepted_.add(slot, verdict.accept);
     retrying_.add(slot, verdict.reject);
     weighing_.add(slot, verdict.open());
@@ -351,6 +346,7 @@ class TrialLoop : Worker<Policy> {
   }
 
   const KernelLimits kernel_limits_;
+  bool always_trials_ = true;
   int alive_ = 0;
   List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_,
       scanning_;

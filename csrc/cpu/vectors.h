@@ -26,6 +26,13 @@ FW_INLINE V load(const float* from) {
   return *reinterpret_cast<const Unaligned*>(from);
 }
 
+// For a value used twice, which the compiler would otherwise read twice.
+template <class V>
+FW_INLINE V load_once(const float* from) {
+  typedef V Unaligned __attribute__((aligned(4)));
+  return *reinterpret_cast<const volatile Unaligned*>(from);
+}
+
 template <class V>
 FW_INLINE void store(float* to, const V& value) {
   typedef V Unaligned __attribute__((aligned(4)));

@@ -38,8 +38,8 @@ __device__ __forceinline__ Phase plan_step(const Job<Policy>& job, typename Job<
   plan.row = job.row(c, job.group(c), faulty);
   if (faulty) return Phase::kScan;
   plan.limits = limits_of(job, c);
-  if (plan.row.size == 0 || plan.limits.top() == 0) return job.dead_end(c), Phase::kFresh;
-  if (!(plan.limits.top() < kInfinity)) job.request.report[kUnboundedSteps] = 1;
+  if (plan.row.size == 0 || plan.limits.top == 0) return job.dead_end(c), Phase::kFresh;
+  if (!(plan.limits.top < kInfinity)) job.request.report[kUnboundedSteps] = 1;
   plan.envelope = envelope_of<kProposal, kCanFold<Policy>>(job, c, plan.row, plan.limits);
   plan.failures = 0;
   return starts_with_trials<kProposal>(job, c, plan.row, plan.limits, plan.envelope)

@@ -55,7 +55,8 @@ def claim(output: Path, settings: dict[str, Any], seed: int | None, overwrite: b
     if conflicts and not overwrite:
         path, reason = conflicts[0]
         raise FileExistsError(
-            f"{path} is from a run with another {reason}. Pass --overwrite, or choose another output"
+            f"{path} is from a run with another {reason}. "
+            "Pass --overwrite, or choose another output"
         )
     for path in foreign:
         path.unlink(missing_ok=True)

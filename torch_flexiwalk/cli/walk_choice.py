@@ -74,7 +74,8 @@ def _schema(text: str, graph: Graph) -> list[int]:
     for label in labels:
         if label not in codes:
             raise ValueError(
-                f"--schema: no edge has the label {label!r}; there are {', '.join(list(codes)[:20])}"
+                f"--schema: no edge has the label {label!r}; "
+                f"there are {', '.join(list(codes)[:20])}"
             )
     return [codes[label] for label in labels]
 

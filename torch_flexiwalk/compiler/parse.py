@@ -229,7 +229,8 @@ class ClassParser:
         if variadic or function is not source.function:
             construct = "`*args` or `**kwargs`" if variadic else "a decorator that wraps a method"
             raise CompileError(
-                f"{self.cls.__name__}: {construct} is not supported in a walk\n  {source.line(source.tree)}"
+                f"{self.cls.__name__}: {construct} is not supported in a walk\n"
+                f"  {source.line(source.tree)}"
             )
         return source, inspect.getattr_static(self.cls, name) is function
 

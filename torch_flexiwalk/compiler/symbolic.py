@@ -170,7 +170,7 @@ class _Executor:
         returned: list[Expr],
         given: list[tuple[str, Expr]],
     ) -> None:
-        """Runs statements, ignoring jumps, and notes every value returned or given to a variable."""
+        """Runs statements, ignoring jumps, and notes every value returned or assigned."""
         for statement in block:
             self.spend()
             if statement.op == "assign":

@@ -29,7 +29,8 @@ class Engine:
     suffix: str = ".cpp"
     include_dirs: tuple[Path, ...] = (HEADERS,)
     flags: tuple[str, ...] = ()
-    cost_ratio: float = 8.0  # the cost of a trial, in edges scanned
+    # The cost of a trial, in edges scanned. Measured on a CPU; on a GPU it is a guess.
+    cost_ratio: float = 15.0
 
 
 CPU = Engine("cpu", "bindings/cpu_walk.h")

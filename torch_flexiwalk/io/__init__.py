@@ -47,9 +47,21 @@ def read_graph(
     """
     from . import reading
 
-    columns = source, target, weight, label
-    text = sep, header, skip_rows, comments, encoding, decimal
-    request = Request(os.fspath(path), weighted, *columns, *text, bipartite)
+    request = Request(
+        os.fspath(path),
+        weighted,
+        source,
+        target,
+        weight,
+        label,
+        sep,
+        header,
+        skip_rows,
+        comments,
+        encoding,
+        decimal,
+        bipartite,
+    )
     graph = reading.read(request, directed, index)
     logging.getLogger("torch_flexiwalk").info(reading.summary(request, graph))
     return graph

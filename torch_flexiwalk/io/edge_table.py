@@ -131,7 +131,8 @@ def choose_columns(
         if headings and len(unused()) > 1:
             others = ", ".join(shown[i] for i in unused())
             raise request.error(
-                f"cannot tell which of {others} is the weight; choose with {request.option('weight')}"
+                f"cannot tell which of {others} is the weight; "
+                f"choose with {request.option('weight')}"
             )
         chosen["weight"] = unused()[0]
 

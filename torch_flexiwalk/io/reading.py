@@ -82,7 +82,7 @@ def _open_saved(request: Request, directed: bool, index: bool) -> Graph:
         or request != Request(request.path, on_command_line=request.on_command_line)
     ):
         raise request.error(
-            "it is a saved graph, which is fixed, so the options for reading edge files do not apply"
+            "it is a saved graph, so the options for reading edge files do not apply"
         )
     container.verify(
         request.path, *container.read(request.path, "graph", storage.FORMAT_VERSION, mmap=True)

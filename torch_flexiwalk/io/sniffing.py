@@ -111,6 +111,8 @@ def _reappears(row: list[str], body: Rows) -> bool:
 def _looks_like_header(row: list[str], body: Rows) -> bool:
     if not body or _reappears(row, body) or any(map(is_number, row)):
         return False
+    if "weight" in map(plain, row):
+        return True
     over_numbers = [all(is_number(r[i]) for r in body if i < len(r)) for i in range(len(row))]
     if all(over_numbers[:2]) or any(over_numbers[2:]) or (len(row) > 2 and not row[0]):
         return True
@@ -160,7 +162,9 @@ def sniff(request: Request, data: bytes, comments: str) -> Layout:
             )
     if header is None:
         titles = 0
-        while titles < min(_MOST_TITLE_LINES, len(rows) - 1) and not is_number(rows[titles][0]):
+        while titles < min(_MOST_TITLE_LINES, len(rows) - 1) and not is_number(
+            next(filter(None, rows[titles]), "")
+        ):
             if _filled(rows[titles]) > 1 and len(rows[titles]) == _usual_width(rows):
                 break
             titles += 1

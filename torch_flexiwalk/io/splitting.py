@@ -55,7 +55,7 @@ def records(block: bytes, first_line: int, comments: str) -> tuple[Records, Any]
 
 
 def _syntax(sep: str) -> tuple[str, str, str]:
-    """Regular expressions for the separator, the padding round a field, and a field's characters."""
+    """Patterns for the separator, the padding round a field, and a field's characters."""
     if sep == SPACES:
         return r"[ \t]+", "", r"[^ \t]"
     escaped = rf"\x{{{ord(sep):x}}}"

@@ -68,7 +68,8 @@ class TextReader:
         columns = {}
         for role, key in self.keys.items():
             # NumPy 2 prints its numbers as np.float64(1.5).
-            pattern = rf"""[{{,]\s*['"]{re.escape(key)}['"]+:\s*(?:(?:np|numpy)\.\w+\()?(?P<value>'[^']*'|"[^"]*"|[^,)}}]*)"""
+            pattern = rf"""[{{,]\s*['"]{re.escape(key)}['"]+:\s*(?:(?:np|numpy)\.\w+\()?"""
+            pattern += r"""(?P<value>'[^']*'|"[^"]*"|[^,)}]*)"""
             value = pc.struct_field(pc.extract_regex(attributes, pattern), 0)
             columns[role] = pc.utf8_trim(value, "'\" ")
         return pc.coalesce(ends, found.text), columns
@@ -107,7 +108,7 @@ class TextReader:
             column = cells.take(places)
             columns[role] = values.as_integers(column) if role in ("source", "target") else column
 
-        lines = found.lines
+        lines: Any = found.lines
         if len(lines) and lines[-1] - lines[0] == len(lines) - 1:
             lines = range(lines[0], lines[-1] + 1)
         tagged = comments.filter(pc.match_substring_regex(comments, r"^\s*.\pL"))
@@ -146,7 +147,8 @@ class TextReader:
                     f"{request.option('comments', '')} or {request.option('comments', marker)}"
                 )
                 raise request.error(
-                    f"names begin with {marker}, so {tagged!r} could be a comment or an edge; say with {choices}"
+                    f"names begin with {marker}, so {tagged!r} could be a comment or an edge; "
+                    f"say with {choices}"
                 )
         if "weight" in self.keys:
             weight = columns.pop("weight")

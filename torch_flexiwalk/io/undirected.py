@@ -50,7 +50,8 @@ def both_ways(edges: Edges, notes: list[str]) -> Edges:
                 (earlier,), weight[earlier] + (weight[later] - weight[earlier]) / 2
             )
         keep = torch.ones(len(src), dtype=torch.bool).index_fill_(0, later, False)
-        src, dst, weight, label = (t if t is None else t[keep] for t in (src, dst, weight, label))
+        src, dst = src[keep], dst[keep]
+        weight, label = (t if t is None else t[keep] for t in (weight, label))
     loops = src == dst
     reverse = ~loops if loops.any() else slice(None)
     weight, label = (t if t is None else torch.cat([t, t[reverse]]) for t in (weight, label))

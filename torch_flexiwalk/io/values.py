@@ -13,7 +13,7 @@ _GROUPERS = r"[ '’\x{a0}\x{202f}]"
 
 
 def as_integers(names: Any) -> Any:
-    """Integers, which are faster, if every name is exactly how its integer prints. Else the names."""
+    """The names, or, being faster, integers if they all print as exactly those names."""
     if len(names) == 0:
         return names.cast(pa.int32())
     lengths = pc.binary_length(names)
@@ -34,7 +34,7 @@ def joined(chunks: list[Any]) -> Any:
 
 
 def number_nodes(*columns: Any) -> tuple[list[Array], Any]:
-    """Each column as int32 ids, and the names. Integers come in order, other names as they appear."""
+    """Each column as int32 ids, and the names. Integers are sorted; others come as they appear."""
     both = joined([chunk for column in columns for chunk in column.chunks])
     if pa.types.is_integer(both.type):
         raw = both.to_numpy()
@@ -70,7 +70,8 @@ def _decimal_mark(request: Request, table: EdgeTable) -> str:
         return ","
     if pc.any(has_comma).as_py() and not pc.any(matching(r"\.|,.*,")).as_py():
         row, choices = first_row(has_comma), " or ".join(request.option("decimal", m) for m in ",.")
-        problem = f"the comma in the weight {table.weight[row].as_py()!r} could mark decimals or thousands"
+        weight = table.weight[row].as_py()
+        problem = f"the comma in the weight {weight!r} could mark decimals or thousands"
         raise request.error(f"{problem}; say with {choices}", table.place(row))
     return "."
 
@@ -83,12 +84,14 @@ def _parse_weights(request: Request, table: EdgeTable) -> Any:
             pass
     mark = request.decimal or _decimal_mark(request, table)
     grouper = rf"(?:{_GROUPERS}|\{',' if mark == '.' else '.'})"
-    number = rf"^[-+]?(?:(?:[1-9]\d{{0,2}}(?:{grouper}\d{{3}})+|\d+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?$"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{grouper}\d{{3}})+|\d+)"
+    number = rf"^[-+]?(?:{whole}(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?$"
     text = pc.utf8_trim_whitespace(table.weight)
     invalid = pc.invert(pc.match_substring_regex(text, number))
     if pc.any(invalid).as_py():
         row = first_row(invalid)
-        problem = f"the weight {text[row].as_py()!r} is not a number{' with a decimal comma' * (mark == ',')}"
+        problem = f"the weight {text[row].as_py()!r} is not a number"
+        problem += " with a decimal comma" * (mark == ",")
         raise request.error(problem, table.place(row))
     if mark == ",":
         request.notes.append("decimal commas")

@@ -68,8 +68,8 @@ def embed(
     epochs: int = 1,
     seed: int | None = None,
     *,
-    rate: float = 0.05,
-    subsample: float = 1e-3,
+    rate: float = 0.04,
+    subsample: float = 1e-2,
     start: Any = None,
     restart: float = 0.0,
     stop: float = 0.0,
@@ -153,7 +153,7 @@ def embed(
             )
 
     def rate_at(walks: int) -> float:
-        # Averaging divides each rank's steps by the number of ranks, which this partly makes up for.
+        # Averaging divides each rank's steps by the number of ranks; this partly makes up for it.
         return rate * math.sqrt(world) * max(1 - walks / corpus.size, _FINAL_RATE)
 
     saved_at, unsynced = time.monotonic(), 0

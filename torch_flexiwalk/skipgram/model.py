@@ -44,7 +44,7 @@ class SkipGram(nn.Module):
 
     Args:
         num_nodes, dim: the size of the two tables, `input` and `output`.
-        window: the most nodes on each side of a centre. Each window's reach is drawn from 1..window.
+        window: the most nodes on each side of a centre. A window's reach is drawn up to this.
         negatives: drawn once for each window, by `counts ** 0.75`.
         counts: `[num_nodes]` frequencies in the walks. By default all nodes count alike.
         node_types: as in `Graph.node_types`. Negatives then have the type of the centre.
@@ -67,7 +67,7 @@ class SkipGram(nn.Module):
         *,
         counts: Any = None,
         node_types: Mapping[str, range] | None = None,
-        subsample: float = 1e-3,
+        subsample: float = 1e-2,
         seed: int | None = None,
         deterministic: bool = False,
     ) -> None:
@@ -111,7 +111,7 @@ class SkipGram(nn.Module):
         """The embeddings of `nodes`, or of all nodes: the sum of the two tables."""
         return self.input + self.output if nodes is None else self.input[nodes] + self.output[nodes]
 
-    def step(self, walks: Tensor, rate: float = 0.05, final_rate: float | None = None) -> None:
+    def step(self, walks: Tensor, rate: float = 0.04, final_rate: float | None = None) -> None:
         """Trains on `[num_walks, length]` nodes, in which -1 is padding.
 
         The learning rate goes from `rate` at the first walk to `final_rate`, if that is given.
@@ -171,4 +171,5 @@ class SkipGram(nn.Module):
         self.seed, self.walks_seen = state.tolist()
 
     def extra_repr(self) -> str:
-        return f"{len(self.input)}, {self.input.size(1)}, window={self.window}, negatives={self.negatives}"
+        num_nodes, dim = self.input.shape
+        return f"{num_nodes}, {dim}, window={self.window}, negatives={self.negatives}"

@@ -4,17 +4,11 @@ import dataclasses
 import itertools
 import re
 import weakref
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
+
+from typing_extensions import dataclass_transform  # comes with torch
 
 from ..compiler import source
-
-if TYPE_CHECKING:
-    from typing_extensions import dataclass_transform
-else:
-
-    def dataclass_transform():
-        return lambda cls: cls
-
 
 # Operators take no Python objects, so traced code names a class by its key.
 classes: weakref.WeakValueDictionary[str, type["Walk"]] = weakref.WeakValueDictionary()
