@@ -38,12 +38,14 @@ ABLATIONS = {
     "no estimated bound": (
         "core/cost_model.h",
         "  // Outside this range",
-        """Scope s = job.scope(c); Scale scale; volatile double top = 0;
-        const auto is_near = [&](int32_t dst) {
-          return c.walker.prev >= 0 && job.graph.find(job.graph.row(c.walker.prev), dst) >= 0;
-        };
-        for (int64_t i = row.begin; i < row.end(); ++i)
-          top = greater(double(top), scan_weight(job, s, c.walker, i, scale, is_near));
+        """Scope s = job.scope(c);
+        volatile double top = 0;
+        for (int64_t i = row.begin; i < row.end(); ++i) {
+          const int32_t prev = c.walker.prev, dst = job.graph.col[i];
+          const bool near = prev >= 0 && job.graph.find(job.graph.row(prev), dst) >= 0;
+          const double weight = job.evaluate(s, c.walker, dst, i, near) * job.graph.weight_at(i);
+          top = greater(double(top), weight);
+        }
         //""",
     ),
 }
