@@ -22,7 +22,6 @@ _BATCH_NODES = 1 << 18  # a fraction of a second on a CPU, which keeps Ctrl-C pr
 _GPU_BATCH_NODES = 1 << 22
 _LEAST_BATCHES = 32
 _LEAST_COUNTED_NODES = 1 << 22
-_FINAL_RATE = 0.002  # as a share of the first
 _SYNCS_PER_ROUND = 4
 
 
@@ -68,7 +67,7 @@ def embed(
     epochs: int = 1,
     seed: int | None = None,
     *,
-    rate: float = 0.04,
+    rate: float = 0.03,
     subsample: float = 1e-2,
     start: Any = None,
     restart: float = 0.0,
@@ -88,7 +87,7 @@ def embed(
         walk, walk_length, restart, stop: as in `Graph.walk`.
         dim, window, negatives, subsample, seed, deterministic: as in `SkipGram`.
         walks_per_node, epochs: each epoch samples this many new walks from each start.
-        rate: the first learning rate. It falls linearly to almost 0.
+        rate: the first learning rate. It falls to 0, as the square root of the work left.
         start: the nodes to walk from. By default, all.
         initial: earlier vectors of the first `len(initial)` nodes, to go on from.
         checkpoint: a file to resume from if it exists, and to write every `checkpoint_seconds`,
@@ -154,7 +153,7 @@ def embed(
 
     def rate_at(walks: int) -> float:
         # Averaging divides each rank's steps by the number of ranks; this partly makes up for it.
-        return rate * math.sqrt(world) * max(1 - walks / corpus.size, _FINAL_RATE)
+        return rate * math.sqrt(world) * math.sqrt(1 - walks / corpus.size)
 
     saved_at, unsynced = time.monotonic(), 0
     hidden = not progress or rank > 0

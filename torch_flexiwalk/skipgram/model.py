@@ -111,7 +111,7 @@ class SkipGram(nn.Module):
         """The embeddings of `nodes`, or of all nodes: the sum of the two tables."""
         return self.input + self.output if nodes is None else self.input[nodes] + self.output[nodes]
 
-    def step(self, walks: Tensor, rate: float = 0.04, final_rate: float | None = None) -> None:
+    def step(self, walks: Tensor, rate: float = 0.03, final_rate: float | None = None) -> None:
         """Trains on `[num_walks, length]` nodes, in which -1 is padding.
 
         The learning rate goes from `rate` at the first walk to `final_rate`, if that is given.
