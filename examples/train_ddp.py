@@ -27,7 +27,7 @@ def main() -> None:
     batches = fw.distributed.WalkDataset(
         graph.to(device), 40, fw.Node2Vec(args.p, args.q), batch_size=batch_size
     )
-    model = DistributedDataParallel(SkipGramLoss(graph.num_nodes, args.dim).to(device))
+    model = DistributedDataParallel(SkipGramLoss(graph, args.dim).to(device))
     optimizer = torch.optim.Adam(model.parameters(), args.rate)
     for epoch in range(args.epochs):
         batches.set_epoch(epoch)

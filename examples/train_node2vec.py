@@ -10,8 +10,11 @@ import torch_flexiwalk as fw
 
 
 class SkipGramLoss(torch.nn.Module):
-    def __init__(self, num_nodes: int, dim: int, window: int = 5, negatives: int = 5) -> None:
+    def __init__(self, graph: fw.Graph, dim: int, window: int = 5, negatives: int = 5) -> None:
         super().__init__()
+        num_nodes = graph.num_nodes
+        # The end of a random edge is about as frequent as that node is in the walks.
+        self.register_buffer("pool", graph.to_csr()[1], persistent=False)
         self.centre = torch.nn.Embedding(num_nodes, dim)
         self.context = torch.nn.Embedding(num_nodes, dim)
         torch.nn.init.normal_(self.centre.weight, std=0.01)
@@ -26,7 +29,7 @@ class SkipGramLoss(torch.nn.Module):
         centres = self.centre(nodes)
         attraction = (logsigmoid(centres @ self.context(nodes).mT) * pairs).sum()
         # Each walk's centres share one set of negatives.
-        noise = torch.randint(self.context.num_embeddings, walks.shape, device=walks.device)
+        noise = self.pool[torch.randint(len(self.pool), walks.shape, device=walks.device)]
         repulsion = (logsigmoid(-centres @ self.context(noise).mT).mean(2) * pairs.sum(2)).sum()
         return -(attraction + self.negatives * repulsion) / pairs.sum().clamp(min=1)
 
@@ -39,11 +42,11 @@ def main() -> None:
     torch.manual_seed(0)
     graph = fw.read_graph(args.edges) if args.edges else example_data.les_miserables()
     rowptr, col, weight = graph.to(args.device).to_csr()
-    model = SkipGramLoss(graph.num_nodes, args.dim).to(args.device)
+    model = SkipGramLoss(graph, args.dim).to(args.device)
     optimizer = torch.optim.Adam(model.parameters(), args.rate)
 
     order = [torch.randperm(graph.num_nodes, device=args.device) for _ in range(args.epochs)]
-    for start in (bar := tqdm(torch.cat(order).split(min(256, graph.num_nodes // 16 + 1)))):
+    for start in (bar := tqdm(torch.cat(order).split(min(128, graph.num_nodes // 16 + 1)))):
         walks = torch.ops.flexiwalk.walk(
             rowptr, col, start, 40, "node2vec", [args.p, args.q], weight
         )
