@@ -72,7 +72,7 @@ class MetaPath2Vec(StockMetaPath2Vec):
         super().__init__(edge_index_dict, embedding_dim, metapath, *sizes, counts, sparse)
         self.graph, self.EPS = graph, EPS
         self.walk = MetaPath([list(used).index(edge_type) for edge_type in metapath])
-        self._on_device: dict[torch.device, Graph] = {}
+        self._on_device = dict[torch.device, Graph]()
         graph.walk([], 0, self.walk, seed=0)  # groups the rows once, not in every worker
         # For the negatives: how many nodes can stand at each later place of a walk.
         ends = (metapath[i % len(metapath)][-1] for i in range(walk_length))

@@ -61,7 +61,7 @@ class Node2Vec(StockNode2Vec):
         )
         del self.random_walk_fn  # operators cannot be pickled
         self.graph, self.walk = graph, walk
-        self._on_device: dict[torch.device, Graph] = {}
+        self._on_device = dict[torch.device, Graph]()
         # A scripted model has no Graph, and walks these tensors through the operator.
         rows = graph._prepared.csr
         self.edge_weight = None if edge_weight is None else rows.weight
