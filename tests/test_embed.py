@@ -88,6 +88,15 @@ def interrupt_at(monkeypatch, batch, action):
     return calls
 
 
+@pytest.fixture
+def usual_ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("usual_ctrl_c")
 @pytest.mark.parametrize("crash", [False, True])
 def test_resuming_gives_the_uninterrupted_result(planted, tmp_path, monkeypatch, crash):
     whole = embed(planted[0], seed=3, **SMALL)
