@@ -7,7 +7,8 @@ CUDA_TORCH ?= torch==2.14.1
 BIN := $(VENV)/bin
 BUILD_TOOLS := "setuptools>=77" wheel numpy ninja
 NATIVE := $(shell find csrc tests -name '*.h' -o -name '*.cuh' -o -name '*.cpp' -o -name '*.cu')
-PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks/*.py)
+PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks/*.py) \
+	torch_flexiwalk/base/toolchain.py
 # Two test processes share the cores, so idle threads must not spin.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 

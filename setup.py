@@ -29,7 +29,7 @@ def own_module(name: str) -> types.ModuleType:
     return importlib.import_module(f"torch_flexiwalk.{name}")
 
 
-toolchain = own_module("compiler.toolchain")
+toolchain = own_module("base.toolchain")
 
 
 def preset_sources(engine: object) -> list[str]:

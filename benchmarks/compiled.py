@@ -12,7 +12,7 @@ import torch
 
 import torch_flexiwalk as fw
 from timing import timed
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.walks import fields
 

@@ -11,9 +11,9 @@ from gensim.models import Word2Vec
 import graphs
 import torch_flexiwalk as fw
 from timing import describe_machine, peak_bytes, row, table, timed
-from torch_flexiwalk.corpus import Corpus
 from torch_flexiwalk.io import writing
-from torch_flexiwalk.launch import Options
+from torch_flexiwalk.jobs.corpus import Corpus
+from torch_flexiwalk.running.kernel_call import Options
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
 import evaluation  # noqa: E402

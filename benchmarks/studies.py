@@ -17,8 +17,8 @@ import torch
 
 import torch_flexiwalk as fw
 from timing import describe_machine, race, row, table, timed
-from torch_flexiwalk import engines
-from torch_flexiwalk.launch import Options, launch
+from torch_flexiwalk.base import engines
+from torch_flexiwalk.running.kernel_call import Options, launch
 from walks import NODE2VEC, PRESETS, Bench
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))

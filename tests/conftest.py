@@ -6,7 +6,7 @@ import torch
 
 import emulation
 from support import DATA, ROOT
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 
 os.environ.setdefault("FLEXIWALK_CACHE", str(ROOT / "build" / "test-cache"))
 

@@ -4,7 +4,8 @@ import ctypes
 import functools
 
 from support import ROOT
-from torch_flexiwalk.compiler import build, toolchain
+from torch_flexiwalk.base import toolchain
+from torch_flexiwalk.compiler import build
 
 EMULATED = toolchain.Engine(
     "emulated",

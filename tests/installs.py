@@ -40,7 +40,7 @@ print("walked on", device, "with torch", torch.__version__)
 """
 
 CUDA = """
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.walks import fields, presets
 

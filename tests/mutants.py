@@ -3,7 +3,8 @@
 import dataclasses
 import os
 
-from torch_flexiwalk.compiler import build, toolchain
+from torch_flexiwalk.base import toolchain
+from torch_flexiwalk.compiler import build
 
 
 def mutant(engine, name, header, old, new):

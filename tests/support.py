@@ -13,7 +13,7 @@ import torch
 from scipy import stats
 
 import torch_flexiwalk as fw
-from torch_flexiwalk.reference import Interpreter
+from torch_flexiwalk.inspection.reference import Interpreter
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("FLEXIWALK_DATA") or ROOT.parent / "shared" / "data")
@@ -189,7 +189,7 @@ def p_value(samples, exact):
 
 
 def sample_size():
-    from torch_flexiwalk import engines
+    from torch_flexiwalk.base import engines
 
     return 20_011 if engines.engine_of(torch.device("cpu")).name != "cpu" else 200_003
 

@@ -12,11 +12,11 @@ import torch
 import random_walk_code
 import torch_flexiwalk as fw
 from support import ROOT, assert_follows, interpreted_walks, sample, tangle
-from torch_flexiwalk import engines
-from torch_flexiwalk.compiler import build, toolchain
+from torch_flexiwalk.base import engines, toolchain
+from torch_flexiwalk.compiler import build
 from torch_flexiwalk.compiler.program import translation_unit
-from torch_flexiwalk.launch import Options, launch
-from torch_flexiwalk.reference import Interpreter
+from torch_flexiwalk.inspection.reference import Interpreter
+from torch_flexiwalk.running.kernel_call import Options, launch
 from torch_flexiwalk.walks import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:Random")

@@ -5,7 +5,7 @@ import torch
 
 import torch_flexiwalk as fw
 from support import SAMPLERS, Edges, assert_follows, both_ways, python
-from torch_flexiwalk.launch import Options, launch
+from torch_flexiwalk.running.kernel_call import Options, launch
 
 
 def next_nodes(edges, walk, path, device, **options):

@@ -12,7 +12,7 @@ from torch_geometric.data import Data, HeteroData
 
 import torch_flexiwalk as fw
 from support import ROOT, tangle
-from torch_flexiwalk import storage
+from torch_flexiwalk.saving import graph_file
 
 MATRIX = torch.tensor([[0, 1, 3, 0], [0, 2, 0, 0], [5, 0, 0, 0], [0, 0, 0, 0.0]])
 
@@ -144,7 +144,7 @@ def test_a_mapped_graph_copies_nothing(tmp_path):
 @pytest.mark.parametrize("mmap", [False, True])
 @pytest.mark.parametrize("index_version", [1, 2])
 def test_format_1_opens(monkeypatch, mmap, index_version):
-    monkeypatch.setattr(storage, "INDEX_VERSION", storage.INDEX_VERSION + index_version - 1)
+    monkeypatch.setattr(graph_file, "INDEX_VERSION", graph_file.INDEX_VERSION + index_version - 1)
     graph = fw.Graph.load(ROOT / "tests/files/graph-v1.safetensors", mmap)
     assert (graph.names, graph.label_names) == (["Ada", "Zoë", "007"], ["knows", "cites"])
     assert dense(graph).tolist() == [[0, 1.5, 0], [0, 0, 2], [3, 0.25, 0]]
@@ -174,7 +174,7 @@ def test_bad_files_get_clear_errors(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="not a saved graph"):
         fw.Graph.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 99)
+        patch.setattr(graph_file, "FORMAT_VERSION", 99)
         tangle(1).graph().save(path)
     with pytest.raises(ValueError, match="newer format version 99.*Upgrade"):
         fw.Graph.load(path)

@@ -21,7 +21,7 @@ from support import (
     sample,
     tangle,
 )
-from torch_flexiwalk.launch import Options, launch
+from torch_flexiwalk.running.kernel_call import Options, launch
 from torch_flexiwalk.walks import fields
 
 GRAPHS = {

@@ -16,7 +16,7 @@ import example_data
 import torch_flexiwalk as fw
 from support import ROOT, TORCHRUN, python
 from torch_flexiwalk.cli import main
-from torch_flexiwalk.sharing import share
+from torch_flexiwalk.running.work_split import share
 
 
 def rows(batches):

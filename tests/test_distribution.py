@@ -19,7 +19,7 @@ from support import (
     sample,
     tangle,
 )
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 
 WALKS = {
     "deepwalk": fw.DeepWalk(),

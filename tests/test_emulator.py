@@ -17,9 +17,9 @@ from support import (
     sample,
     tangle,
 )
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 from torch_flexiwalk.compiler import build
-from torch_flexiwalk.launch import Options, launch
+from torch_flexiwalk.running.kernel_call import Options, launch
 
 pytestmark = [pytest.mark.emulator, pytest.mark.usefixtures("emulated")]
 DEGREE = 5000

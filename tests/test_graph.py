@@ -10,7 +10,7 @@ import torch
 
 import torch_flexiwalk as fw
 from support import SAMPLERS, hub, tangle
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 
 PRESETS = [fw.DeepWalk(), fw.Node2Vec(0.25, 4), fw.MetaPath([0, 1]), fw.SecondOrderPageRank()]
 START = torch.arange(1001) % 40

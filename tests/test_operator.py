@@ -11,7 +11,8 @@ from torch._subclasses import FakeTensorMode
 
 import torch_flexiwalk as fw
 from support import python, tangle
-from torch_flexiwalk import csr, ops
+from torch_flexiwalk import ops
+from torch_flexiwalk.preparing import csr
 
 walk = torch.ops.flexiwalk.walk
 DEVICES = ["cpu"] + ["cuda"] * torch.cuda.is_available()

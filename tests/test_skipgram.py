@@ -7,7 +7,7 @@ import torch
 from torch.nn.functional import logsigmoid
 
 import torch_flexiwalk as fw
-from torch_flexiwalk import engines
+from torch_flexiwalk.base import engines
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.skipgram.model import INSTRUCTION_SETS
 

@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
-from . import checks, ranks, sharing
-from .corpus import Corpus, derived_seed
+from .base import checks, ranks
 from .graph import Graph
-from .launch import Options, launch
+from .jobs.corpus import Corpus, derived_seed
+from .running import work_split
+from .running.kernel_call import Options, launch
 from .walks import Walk
 
 __all__ = ["WalkDataset", "walk"]
@@ -32,7 +33,7 @@ def walk(
     settings = settings._replace(seed=ranks.agreed_seed(settings.seed))
     start = checks.integers("start", start)
     checks.nodes("start", start, graph.num_nodes)
-    index = sharing.share(0, len(start), *ranks.place())
+    index = work_split.share(0, len(start), *ranks.place())
     nodes, edges, _ = launch(
         graph._unedited(), start[index], walk_length, walk, settings, streams=index
     )

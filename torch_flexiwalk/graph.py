@@ -10,10 +10,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from . import checks, convert, csr, engines, ops, sharing, storage
-from .launch import Options, launch
-from .memo import stamp
-from .prepared import Prepared
+from . import ops
+from .base import checks, engines
+from .base.memo import stamp
+from .preparing import convert, csr
+from .preparing.prepared_graph import Prepared
+from .running import work_split
+from .running.kernel_call import Options, launch
+from .saving import graph_file
 from .walks import Walk
 
 Device = torch.device | str | int
@@ -154,12 +158,12 @@ class Graph:
         """Opens a saved graph. With `mmap` that takes constant time, and processes share its
         memory, but the checksums are not read.
         """
-        prepared, attributes = storage.load(path, mmap)
+        prepared, attributes = graph_file.load(path, mmap)
         return cls._of(prepared, engines.HOST, **attributes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the graph, its names and its indexes to one safetensors file, atomically."""
-        storage.save(path, self._unedited(), self._names, self.label_names, self.node_types)
+        graph_file.save(path, self._unedited(), self._names, self.label_names, self.node_types)
 
     @property
     def num_nodes(self) -> int:
@@ -262,7 +266,7 @@ class Graph:
                 raise ValueError(f"devices must be a list of at least one device, got {devices!r}")
             self._unedited()
             replicas = [self._replica(device) for device in devices]
-            nodes, edges = sharing.walk_on_replicas(
+            nodes, edges = work_split.walk_on_replicas(
                 replicas, start, walk_length, walk, options, self.device
             )
         elif ops.is_traced(self._marker):

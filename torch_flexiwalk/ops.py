@@ -13,10 +13,11 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
-from . import checks, csr, engines
-from .launch import Options, launch, output_dtype
-from .memo import Memo
-from .prepared import Prepared
+from .base import checks, engines
+from .base.memo import Memo
+from .preparing import csr
+from .preparing.prepared_graph import Prepared
+from .running.kernel_call import Options, launch, output_dtype
 from .walks import DeepWalk, Node2Vec, Walk, fields
 from .walks.presets import preset
 

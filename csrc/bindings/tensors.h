@@ -57,7 +57,7 @@ inline Array array(const Tensor& tensor) {
   return {data, data ? element_of(tensor.scalar_type()) : Element::kU8};
 }
 
-// In the order of Csr in torch_flexiwalk/csr.py.
+// In the order of Csr in torch_flexiwalk/preparing/csr.py.
 inline Graph graph_of(const Tensors& t) {
   return {t[0].numel() - 1,
           t[1].numel(),

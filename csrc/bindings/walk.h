@@ -1,4 +1,4 @@
-// The operator that each walk gets on each engine. torch_flexiwalk/launch.py is the other side.
+// The operator that each walk gets on each engine. torch_flexiwalk/running is the other side.
 #pragma once
 
 #include "bindings/tensors.h"
@@ -25,7 +25,7 @@ enum Integer {
 };
 enum Real { kRestart, kStop, kCostRatio, kReals };
 
-// In the order of Candidates in torch_flexiwalk/candidates.py, after the graph's seven tensors.
+// In the order of Candidates in preparing/candidates.py, after the graph's seven tensors.
 inline Candidates candidates_of(const Tensors& t, const Graph& graph,
                                 const std::vector<int64_t>& integers) {
   Candidates c{graph.rowptr, graph.col};

@@ -8,7 +8,7 @@ namespace flexiwalk {
 
 enum class Sampler : int32_t { kAuto, kRejection, kReservoir };
 
-// Cells of the report, in the order of Report in torch_flexiwalk/launch.py.
+// Cells of the report, in the order of Report in torch_flexiwalk/running/kernel_call.py.
 enum Cell {
   kFault,  // 0, kBadStart, or a Site's code
   kFaultWalk,

@@ -13,13 +13,14 @@ import torch
 import torch.distributed as dist
 from tqdm import tqdm
 
-from .. import atomic, fingerprint, ranks
 from .._version import __version__
-from ..corpus import Corpus
+from ..base import atomic, ranks
 from ..graph import Graph
 from ..io import reading, writing
 from ..io.edge_table import Request
-from ..launch import Options
+from ..jobs import fingerprint
+from ..jobs.corpus import Corpus
+from ..running.kernel_call import Options
 from ..skipgram import embed
 from ..walks import Walk, fields
 from . import shards, walk_choice

@@ -8,7 +8,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from .. import atomic, fingerprint, ranks
+from ..base import atomic, ranks
+from ..jobs import fingerprint
 
 
 def _parts(output: Path) -> tuple[str, str]:

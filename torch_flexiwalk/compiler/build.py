@@ -17,10 +17,10 @@ from typing import Any
 import torch
 
 from .._version import __version__
-from . import toolchain
+from ..base import toolchain
+from ..base.toolchain import Engine
 from .errors import CompileError
 from .program import Program, translation_unit
-from .toolchain import Engine
 
 _kernels: dict[tuple[str, str], Any] = {}
 

@@ -8,8 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import torch
 
-from .. import checks, container, convert, storage
+from ..base import checks
 from ..graph import Graph
+from ..preparing import convert
+from ..saving import container, graph_file
 from . import binary, decoding, text, undirected, values
 from .edge_table import EdgeTable, Request
 
@@ -85,7 +87,7 @@ def _open_saved(request: Request, directed: bool, index: bool) -> Graph:
             "it is a saved graph, so the options for reading edge files do not apply"
         )
     container.verify(
-        request.path, *container.read(request.path, "graph", storage.FORMAT_VERSION, mmap=True)
+        request.path, *container.read(request.path, "graph", graph_file.FORMAT_VERSION, mmap=True)
     )
     graph = Graph.load(request.path, mmap=True)
     request.notes += [f"{graph.num_edges:,} directed edges", "a saved graph"]

@@ -7,8 +7,8 @@ mean of the two. Other repeats stay parallel edges, and a loop is one edge.
 import torch
 from torch import Tensor
 
-from .. import csr
-from ..convert import Edges
+from ..preparing import csr
+from ..preparing.convert import Edges
 
 
 def _mirrored_lines(edges: Edges) -> tuple[Tensor, Tensor]:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from torch import Tensor
 
-from .. import atomic
+from ..base import atomic
 from ..graph import Graph
 
 _VALUES_AT_A_TIME = 1 << 20

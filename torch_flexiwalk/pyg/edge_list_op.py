@@ -3,11 +3,12 @@
 import torch
 from torch import Tensor
 
-from .. import checks, csr, engines
-from ..launch import Options, launch
-from ..memo import Memo
+from ..base import checks, engines
+from ..base.memo import Memo
 from ..ops import stay_at_dead_ends
-from ..prepared import Prepared
+from ..preparing import csr
+from ..preparing.prepared_graph import Prepared
+from ..running.kernel_call import Options, launch
 from ..walks import Node2Vec
 
 _library = torch.library.Library("flexiwalk", "FRAGMENT")

@@ -9,8 +9,9 @@ from torch_geometric.nn.models import MetaPath2Vec as StockMetaPath2Vec
 from torch_geometric.nn.models import Node2Vec as StockNode2Vec
 from torch_geometric.nn.models.metapath2vec import EPS
 
-from .. import checks, convert
+from ..base import checks
 from ..graph import Graph
+from ..preparing import convert
 from ..walks import MetaPath
 from . import sampling
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from .. import container, fingerprint
+from ..jobs import fingerprint
+from ..saving import container
 
 FORMAT_VERSION = 1
 

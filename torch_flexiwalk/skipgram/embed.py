@@ -9,10 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .. import atomic, checks, fingerprint, ranks
-from ..corpus import Corpus, derived_seed
+from ..base import atomic, checks, ranks
 from ..graph import Graph
-from ..launch import Options
+from ..jobs import fingerprint
+from ..jobs.corpus import Corpus, derived_seed
+from ..running.kernel_call import Options
 from ..walks import Walk
 from . import checkpoint as checkpoints
 from .interrupts import Interrupts

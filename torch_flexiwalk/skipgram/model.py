@@ -8,7 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .. import checks, csr, engines, indexes
+from ..base import checks, engines
+from ..preparing import csr, indexes
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 # Subsampling never thins a node below this multiple of the mean frequency. Otherwise a small

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from .. import checks
+from ..base import checks
 from ..compiler.ir import FieldType, Type
 from ..compiler.program import Program, compile_class
 from .base import Walk, classes

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .. import checks
+from ..base import checks
 from .base import Walk
 
 

@@ -12,12 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks, engines, memory
-from .binding import bind
-from .compiler.errors import Line
-from .compiler.program import Program
-from .prepared import Prepared
-from .walks import DeepWalk, Walk
+from ..base import checks, engines, memory
+from ..compiler.errors import Line
+from ..compiler.program import Program
+from ..preparing.prepared_graph import Prepared
+from ..walks import DeepWalk, Walk
+from .kernel_arguments import bind
 
 SAMPLERS = {"auto": 0, "rejection": 1, "reservoir": 2}
 _DEFAULT_WALK = DeepWalk()

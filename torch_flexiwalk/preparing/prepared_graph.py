@@ -6,12 +6,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from . import candidates, engines, indexes, statistics
+from ..base import engines
+from ..base.memo import Memo
+from ..compiler.bounds import Statistic
+from ..compiler.program import Program
+from . import candidates, indexes, statistics
 from .candidates import Candidates
-from .compiler.bounds import Statistic
-from .compiler.program import Program
 from .csr import Csr
-from .memo import Memo
 
 _INTEGERS_READ_IN_PLACE = (torch.bool, torch.uint8, torch.int8, torch.int16, torch.int32)
 _READ_IN_PLACE = (*_INTEGERS_READ_IN_PLACE, torch.int64, torch.float32, torch.float64)

@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks, container, engines
-from .candidates import Candidates
-from .csr import Csr
-from .prepared import Prepared
+from ..base import checks, engines
+from ..preparing.candidates import Candidates
+from ..preparing.csr import Csr
+from ..preparing.prepared_graph import Prepared
+from . import container
 
 FORMAT_VERSION = 1
 # Raise this when a summary, the filter or an alias table changes. Older files are then re-indexed.

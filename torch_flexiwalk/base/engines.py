@@ -10,16 +10,16 @@ from typing import Any
 
 import torch
 
-from .compiler.toolchain import CPU, CUDA, Engine
+from .toolchain import CPU, CUDA, Engine
 
 HOST = torch.device("cpu")
 _HUGE_PAGE = 2 << 20
 
 
 def _load(library: str) -> None:
-    spec = importlib.util.find_spec(f"{__package__}.{library}")
+    spec = importlib.util.find_spec(f"torch_flexiwalk.{library}")
     if spec is None or spec.origin is None:
-        raise ImportError(f"{__package__}.{library} was not built")
+        raise ImportError(f"torch_flexiwalk.{library} was not built")
     torch.ops.load_library(spec.origin)
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from . import checks
-from .compiler import analysis, describe
-from .graph import Graph
-from .launch import Options, Report, launch
-from .walks import Walk, fields
+from ..base import checks
+from ..compiler import analysis, describe
+from ..graph import Graph
+from ..running.kernel_call import Options, Report, launch
+from ..walks import Walk, fields
 
 
 class Explanation(str):

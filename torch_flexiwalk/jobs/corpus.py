@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks, sharing
-from .graph import Graph
-from .launch import Options, launch
-from .walks import Walk
+from ..base import checks
+from ..graph import Graph
+from ..running import work_split
+from ..running.kernel_call import Options, launch
+from ..walks import Walk
 
 
 def derived_seed(seed: int, *purpose: int) -> int:
@@ -30,7 +31,9 @@ def _shuffled(
     while len(pending):
         left, right = places[pending] >> half, places[pending] & mask
         for round_ in range(4):
-            mixed = sharing.scramble(sharing.scramble(keys[pending] + np.uint64(round_)) + right)
+            mixed = work_split.scramble(
+                work_split.scramble(keys[pending] + np.uint64(round_)) + right
+            )
             left, right = right, left ^ (mixed & mask)
         places[pending] = left << half | right
         pending = pending[places[pending] >= size]
@@ -63,7 +66,7 @@ class Corpus:
             numbers.numpy().astype(np.uint64), np.uint64(self.per_round or 1)
         )
         if self.shuffle:
-            keys = sharing.scramble(rounds) + np.uint64((self.options.seed or 0) % 2**64)
+            keys = work_split.scramble(rounds) + np.uint64((self.options.seed or 0) % 2**64)
             places = _shuffled(places, self.per_round, keys)
         start = torch.from_numpy(places.astype(np.int64))
         start = (start if self.start is None else self.start[start]).to(dtype)
@@ -75,4 +78,4 @@ class Corpus:
     def batches(self, size: int, part: int = 0, parts: int = 1, first: int = 0) -> Iterator[Tensor]:
         """The numbers of a part's walks. Every part gets as many batches; its last may be empty."""
         for begin in range(first, self.size, size * parts):
-            yield begin + sharing.share(begin, min(size * parts, self.size - begin), part, parts)
+            yield begin + work_split.share(begin, min(size * parts, self.size - begin), part, parts)

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks, memory
-from .launch import Options, Result, launch, output_dtype
-from .prepared import Prepared
-from .walks import Walk
+from ..base import checks, memory
+from ..preparing.prepared_graph import Prepared
+from ..walks import Walk
+from .kernel_call import Options, Result, launch, output_dtype
 
 
 def scramble(x: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:

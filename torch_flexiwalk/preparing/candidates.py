@@ -6,7 +6,8 @@ See csrc/core/candidates.h.
 import torch
 from torch import Tensor
 
-from . import engines, indexes
+from ..base import engines
+from . import indexes
 from .csr import Csr, edge_order, gather, offsets_of
 
 # In the order of candidates_of in csrc/bindings/walk.h.

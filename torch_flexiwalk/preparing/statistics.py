@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from .compiler.bounds import Statistic
+from ..compiler.bounds import Statistic
 from .csr import Csr
 
 _CHUNK = 1 << 22

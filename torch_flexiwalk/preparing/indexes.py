@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from . import engines
+from ..base import engines
+from ..base.engines import CPU, HOST
 from .csr import Csr
-from .engines import CPU, HOST
 
 
 def summary(csr: Csr) -> Tensor:

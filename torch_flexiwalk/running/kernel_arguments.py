@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from .compiler import build
-from .compiler.program import Program
-from .compiler.toolchain import Engine
-from .prepared import Prepared
-from .walks import Walk, fields
-from .walks.presets import PRESETS
+from ..base.toolchain import Engine
+from ..compiler import build
+from ..compiler.program import Program
+from ..preparing.prepared_graph import Prepared
+from ..walks import Walk, fields
+from ..walks.presets import PRESETS
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from . import checks, engines
-from .engines import CPU, HOST
+from ..base import checks, engines
+from ..base.engines import CPU, HOST
 
 MAX_NODES = 2**31 - 1
 _CHUNK = 1 << 24

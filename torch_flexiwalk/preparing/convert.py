@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from . import checks
+from ..base import checks
 
 
 class Edges(NamedTuple):

@@ -8,7 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from . import atomic, csr, engines
+from ..base import atomic, engines
+from ..preparing import csr
 
 _KEY = "torch_flexiwalk"
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from . import checks
-from .graph import Graph
-from .prepared import Prepared
-from .walks import Walk, fields
+from ..base import checks
+from ..graph import Graph
+from ..preparing.prepared_graph import Prepared
+from ..walks import Walk, fields
 
 
 class Edge(NamedTuple):

@@ -4,9 +4,10 @@ from typing import Any
 
 from torch import Tensor
 
-from . import checks, container
-from .graph import Graph
-from .walks import DeepWalk, Walk, fields
+from ..base import checks
+from ..graph import Graph
+from ..saving import container
+from ..walks import DeepWalk, Walk, fields
 
 
 def of_graph(graph: Graph) -> list[int]:

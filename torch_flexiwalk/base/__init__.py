@@ -1,0 +1,1 @@
+"""What every other folder stands on: argument checks, the native libraries, memory and files."""
