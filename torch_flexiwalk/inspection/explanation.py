@@ -1,15 +1,6 @@
-"""Shows what the compiler found in a walk, and how the samplers fare on a graph."""
+"""Shows what the compiler found in a walk."""
 
-import time
-from dataclasses import dataclass
-
-import torch
-from torch import Tensor
-
-from ..base import checks
 from ..compiler import analysis, describe
-from ..graph import Graph
-from ..running.kernel_call import Options, Report, launch
 from ..walks import Walk, fields
 
 
@@ -55,57 +46,3 @@ def _findings(found: analysis.Analysis) -> list[str]:
         f"Fast paths: {'; '.join(filter(fast_paths.get, fast_paths)) or 'none'}",
         f"Fallback: {fallback if found.unbounded else 'none'}",
     ]
-
-
-@dataclass(frozen=True)
-class Profile:
-    """The shares and the trials are those of `sampler="auto"` at the measured ratio."""
-
-    cost_ratio: (
-        float | None
-    )  # the time of a trial over that of a scanned edge; None if either never ran
-    rejection_share: float
-    reservoir_share: float
-    trials_per_step: float
-
-
-def profile(
-    graph: Graph, walk: Walk | None = None, *, num_walks: int = 4096, walk_length: int = 10
-) -> Profile:
-    """Times both samplers on short walks from random nodes. Pass `cost_ratio` on to `walk`."""
-    prepared = graph._unedited()
-    if graph.num_edges == 0:
-        raise ValueError("the graph has no edges, so there is nothing to profile")
-    size = (checks.integer("num_walks", num_walks, 1),)
-    start = torch.randint(graph.num_nodes, size, generator=torch.Generator().manual_seed(0))
-    start = start.to(prepared.home)
-
-    def count(nodes: Tensor, options: Options) -> Report:
-        report = launch(prepared, nodes, walk_length, walk, options, counts=True).report
-        assert report is not None
-        return report
-
-    def seconds(nodes: Tensor, options: Options) -> float:
-        began = time.perf_counter()
-        launch(prepared, nodes, walk_length, walk, options).nodes[-1, -1].item()
-        return time.perf_counter() - began
-
-    def measure(nodes: Tensor, sampler: str) -> tuple[float, Report]:
-        """New seeds each time, since a repeated walk would find its rows in the cache."""
-        report = count(nodes, Options(0, sampler=sampler))
-        overhead = min(seconds(nodes[:1], Options(0, stop=1.0)) for _ in range(3))
-        total = min(seconds(nodes, Options(seed, sampler=sampler)) for seed in (1, 2, 3))
-        return max(total - overhead, total / 10), report
-
-    scan_time, scans = measure(start[: len(start) // 32 + 1], "reservoir")
-    trial_time, trials = measure(start, "rejection")
-    ratio = None
-    if scans.scanned_edges and trials.trials:
-        per_edge = scan_time / scans.scanned_edges
-        trial_time = max(trial_time - per_edge * trials.scanned_edges, trial_time / 10)
-        ratio = trial_time / trials.trials / per_edge
-    auto = count(start, Options(0, cost_ratio=ratio))
-    steps = max(auto.rejection_steps + auto.reservoir_steps, 1)
-    return Profile(
-        ratio, auto.rejection_steps / steps, auto.reservoir_steps / steps, auto.trials / steps
-    )
