@@ -188,10 +188,15 @@ def test_an_interrupt_leaves_the_earlier_file(tmp_path, command, sent):
     assert (tmp_path / "out").read_text() == "earlier" and len(list(tmp_path.iterdir())) == 2
 
 
-def test_help_does_not_import_torch():
+def test_help():
     for program in (["-m", "torch_flexiwalk"], [f"{sys.prefix}/bin/flexiwalk"]):
-        done = python("-X", "importtime", *program, "embed", "--help")
-        assert "--walks-per-node" in done.stdout and " torch\n" not in done.stderr
+        assert "--walks-per-node" in python(*program, "embed", "--help").stdout
+
+
+def test_the_import_does_not_depend_on_the_command_line(tmp_path):
+    script = "import torch_flexiwalk as fw, torch; print(fw.Graph, torch.ops.flexiwalk.walk)"
+    (tmp_path / "flexiwalk").write_text(script)
+    assert "flexiwalk.walk" in python(tmp_path / "flexiwalk", "--help").stdout
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,10 @@
-"""The `flexiwalk` command. Nothing heavy is imported until the arguments are known to be good."""
+"""The `flexiwalk` command. Arrow is not imported until the arguments are known to be good."""
 
 import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 from .arguments import parser
-
-
-def only_asks_for_help() -> bool:
-    """Whether this process is the command, run for its help or version, and so needs no torch."""
-    program, *arguments = sys.argv or [""]
-    module = sys.orig_argv[-len(arguments) - 1].removeprefix("-m") if program == "-m" else ""
-    is_command = module == "torch_flexiwalk" or Path(program).name == "flexiwalk"
-    return is_command and (not arguments or not {"-h", "--help", "--version"}.isdisjoint(arguments))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
