@@ -7,15 +7,13 @@ import inspect
 import numbers
 from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 from . import operations as ops
 from .errors import CompileError
 from .ir import Expr, FieldType, Function, Type, const
+from .scope import ClassScope
 from .source import MISSING, Source
-
-if TYPE_CHECKING:
-    from .parse import ClassParser
 
 _CONSTRUCTS = {
     **{"Tuple": "a tuple", "List": "a list display", "Set": "a set", "Dict": "a dict"},
@@ -53,7 +51,7 @@ METHODS = {
 
 class ExpressionParser:
     def __init__(
-        self, owner: ClassParser, source: Source, function: Function, roles: dict[str, str]
+        self, owner: ClassScope, source: Source, function: Function, roles: dict[str, str]
     ) -> None:
         self.owner = owner
         self.source = source

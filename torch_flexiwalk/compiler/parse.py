@@ -9,18 +9,16 @@ from __future__ import annotations
 import ast
 import inspect
 import itertools
-from collections.abc import Callable, Mapping
-from types import FunctionType
+from collections.abc import Mapping
 from typing import Any
 
 from . import operations as ops
 from .errors import CompileError
 from .expressions import ATTRIBUTES, METHODS, ExpressionParser
 from .ir import Expr, FieldType, Function, Module, Statement, Type, const
-from .source import Source, source_of
+from .scope import ClassScope
 
 Block = tuple[Statement, ...]
-Watch = tuple[Callable[[], Any], Any]
 _ENTRY_ROLES = {
     "init": ("self", "graph", "walker"),
     "update": ("self", "graph", "walker", "edge"),
@@ -195,44 +193,11 @@ class MethodParser(ExpressionParser):
         return self._make(node, "continue")
 
 
-class ClassParser:
+class ClassParser(ClassScope):
     def __init__(self, cls: type, signature: Mapping[str, FieldType | None]) -> None:
-        self.cls = cls
-        self.signature = signature
-        self.state: dict[str, Type] = {}
-        self.fields: dict[str, FieldType] = {}
-        self.watches: list[Watch] = []
-        self.changed = False
-        self.active: list[str] = []
+        super().__init__(cls, signature)
         self._functions: dict[Any, Function] = {}
         self._parsed: list[Function] = []
-
-    def watch(self, read: Callable[[], Any]) -> Any:
-        """Reads a value that gets baked into the code, so that a change to it can be noticed."""
-        self.watches.append((read, read()))
-        return self.watches[-1][1]
-
-    def widen(self, types: dict[str, Type], name: str, kind: Type) -> Type:
-        if name in types and kind <= types[name]:
-            return types[name]
-        self.changed |= name in types
-        types[name] = kind
-        return kind
-
-    def method(self, name: str) -> tuple[Source, bool] | None:
-        """A method's source, and whether it takes `self`."""
-        function = self.watch(lambda: getattr(self.cls, name, None))
-        if not isinstance(function, FunctionType):
-            return None
-        source = source_of(inspect.unwrap(function))
-        variadic = source.tree.args.vararg or source.tree.args.kwarg
-        if variadic or function is not source.function:
-            construct = "`*args` or `**kwargs`" if variadic else "a decorator that wraps a method"
-            raise CompileError(
-                f"{self.cls.__name__}: {construct} is not supported in a walk\n"
-                f"  {source.line(source.tree)}"
-            )
-        return source, inspect.getattr_static(self.cls, name) is function
 
     def function(self, name: str, roles: dict[str, str], parameters: dict[str, Type]) -> Function:
         fresh = Function(name, "edge" in roles.values(), parameters)

@@ -8,7 +8,8 @@ from .analysis import Analysis, analyse
 from .emit import Emitter
 from .errors import Site
 from .ir import FieldType
-from .parse import ClassParser, Watch
+from .parse import ClassParser
+from .scope import Watch
 
 
 @dataclass(eq=False)
