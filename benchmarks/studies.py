@@ -18,6 +18,7 @@ import torch
 import torch_flexiwalk as fw
 from timing import describe_machine, race, row, table, timed
 from torch_flexiwalk.base import engines
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
 from walks import NODE2VEC, PRESETS, Bench
 
@@ -142,7 +143,9 @@ def main() -> None:
 
     shares: Series = {"eRJS": {}, "eRVS": {}}
     for kind, graph in skewed.items():
-        report = launch(graph._prepared, bench.start[:1000], 80, NODE2VEC, Options(0)).report
+        report = launch(
+            internals(graph).prepared, bench.start[:1000], 80, NODE2VEC, Options(0)
+        ).report
         shares["eRVS"][kind] = (
             100 * report.reservoir_steps / (report.reservoir_steps + report.rejection_steps)
         )

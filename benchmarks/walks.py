@@ -15,6 +15,7 @@ import graphs
 import peers
 import torch_flexiwalk as fw
 from timing import describe_machine, paired_ratio, race, row, table, timed
+from torch_flexiwalk.graph import internals
 
 LENGTH, WALKS = 80, 1 << 18
 NODE2VEC = fw.Node2Vec(2, 0.5)
@@ -147,7 +148,7 @@ def costs(bench: Bench) -> None:
     for weights, index in ((None, True), ("[1,5)", True), ("int8", False)):
         given = {t.data_ptr() for t in (bench.col, bench.weights(weights)) if t is not None}
         seconds, graph = timed(functools.partial(bench.build, weights, None, index))
-        rows, parts = graph._prepared.csr, graph._prepared.plain.parts.values()
+        rows, parts = internals(graph).prepared.csr, internals(graph).prepared.plain.parts.values()
         per_edge = sum(t.nbytes for t in (*rows[1:6], *parts) if t.data_ptr() not in given)
         per_node = rows.rowptr.nbytes + rows.summary.nbytes
         row(

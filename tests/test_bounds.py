@@ -15,6 +15,7 @@ from support import ROOT, assert_follows, interpreted_walks, sample, tangle
 from torch_flexiwalk.base import engines, toolchain
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.compiler.program import translation_unit
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.inspection.reference import Interpreter
 from torch_flexiwalk.running.kernel_call import Options, launch
 from torch_flexiwalk.walks import fields
@@ -62,12 +63,17 @@ def python_weight(python, walker, edge):
 def compare(graph, walk, seed, seen):
     analysis = fields.program_of(walk, fields.values_of(walk)).analysis
     python, choose = Interpreter(graph, walk), random.Random(seed)
-    position = graph._prepared.csr.id.argsort().tolist()
+    position = internals(graph).prepared.csr.id.argsort().tolist()
     walker, path = python.begin(choose.randrange(6)), []
     while len(path) < 4 and (edges := python.graph.edges(walker.node)):
         options, streams = Options(0, return_edges=True), torch.tensor([*path, -1])
         table = launch(
-            graph._prepared, [walker.start], 6 * len(edges), walk, options, streams=streams
+            internals(graph).prepared,
+            [walker.start],
+            6 * len(edges),
+            walk,
+            options,
+            streams=streams,
         ).edges
         for edge, row in zip(edges, table.view(torch.float64).view(-1, 6).tolist(), strict=True):
             value, fault, lo, hi, suspect, in_window = row

@@ -5,6 +5,7 @@ import torch
 
 import torch_flexiwalk as fw
 from support import SAMPLERS, Edges, assert_follows, both_ways, python
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
 
 
@@ -51,7 +52,7 @@ def test_next_step(device, edges, walk, path, odds, sampler):
 
 def work_per_step(graph, start, walk):
     nodes, _, report = launch(
-        graph._prepared, torch.tensor(start), 20, walk, Options(0), counts=True
+        internals(graph).prepared, torch.tensor(start), 20, walk, Options(0), counts=True
     )
     return nodes, (report.trials + report.scanned_edges) / (20 * len(start))
 
@@ -97,7 +98,7 @@ def test_a_star_is_never_scanned(device, walk, weighted):
     nodes, work = work_per_step(graph, list(range(1, 200)), walk)
     assert (nodes[:, 1::2] == 0).all() and (nodes[:, ::2] > 0).all()
     assert work < 5
-    held = [*graph._prepared.csr, *graph._prepared.plain.parts.values()]
+    held = [*internals(graph).prepared.csr, *internals(graph).prepared.plain.parts.values()]
     assert sum(t.nbytes for t in held) < 50 * graph.num_edges
 
 

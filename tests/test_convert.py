@@ -12,6 +12,7 @@ from torch_geometric.data import Data, HeteroData
 
 import torch_flexiwalk as fw
 from support import ROOT, tangle
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.saving import graph_file
 
 MATRIX = torch.tensor([[0, 1, 3, 0], [0, 2, 0, 0], [5, 0, 0, 0], [0, 0, 0, 0.0]])
@@ -132,7 +133,7 @@ def test_a_mapped_graph_copies_nothing(tmp_path):
             for line in maps
             if str(tmp_path) in line
         ]
-    prepared = graph._prepared
+    prepared = internals(graph).prepared
     for tensor in (
         *prepared.csr,
         *prepared.plain.parts.values(),
@@ -152,7 +153,8 @@ def test_format_1_opens(monkeypatch, mmap, index_version):
     # After Ada -> Zoë -> 007, this needs the edge filter and the alias table to be read rightly.
     assert graph.walk([0] * 50, 3, fw.Node2Vec(1e9, 1))[:, 3].eq(0).all()
     assert all(
-        graph._prepared.csr[i].equal(fw.Graph(*graph.to_csr())._prepared.csr[i]) for i in (5, 6)
+        internals(graph).prepared.csr[i].equal(internals(fw.Graph(*graph.to_csr())).prepared.csr[i])
+        for i in (5, 6)
     )
 
 

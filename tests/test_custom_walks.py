@@ -21,6 +21,7 @@ from support import (
     sample,
     tangle,
 )
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
 from torch_flexiwalk.walks import fields
 
@@ -138,7 +139,7 @@ def test_temporal_walks_on_real_messages(data, device):
     graph = fw.Graph.from_edge_index(torch.stack([src, dst])).to(device)
     options = Options(0, return_edges=True)
     nodes, taken, report = launch(
-        graph._prepared, src.unique(), 40, Temporal(time.double()), options, counts=True
+        internals(graph).prepared, src.unique(), 40, Temporal(time.double()), options, counts=True
     )
     nodes, taken = nodes.cpu(), taken.cpu()
     moved = taken >= 0
@@ -193,7 +194,9 @@ def test_no_bound_gives_one_warning_with_the_line():
     with pytest.warns(
         UserWarning, match=r"(?s)Fresh: no upper bound.*line \d+: for node in"
     ) as caught:
-        reports = [launch(graph._prepared, [0], 3, Fresh(), Options()).report for _ in range(2)]
+        reports = [
+            launch(internals(graph).prepared, [0], 3, Fresh(), Options()).report for _ in range(2)
+        ]
     assert len(caught) == 1 and reports[0].trials == 0
     assert "Fallback: reservoir sampler only" in fw.explain(Fresh())
 
@@ -354,7 +357,9 @@ def test_profile(device):
         state, torch.get_rng_state()
     )
     shares = [
-        launch(graph._prepared, [0] * 99, 9, None, Options(0, cost_ratio=ratio), counts=True).report
+        launch(
+            internals(graph).prepared, [0] * 99, 9, None, Options(0, cost_ratio=ratio), counts=True
+        ).report
         for ratio in (0.01, 1e6)
     ]
     assert shares[0].reservoir_steps == 0 and shares[1].trials == 0

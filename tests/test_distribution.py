@@ -20,6 +20,7 @@ from support import (
     tangle,
 )
 from torch_flexiwalk.base import engines
+from torch_flexiwalk.graph import internals
 
 WALKS = {
     "deepwalk": fw.DeepWalk(),
@@ -144,7 +145,7 @@ def test_many_distinct_labels(device):
     edges = Edges(pairs, [1 + i % 5 for i in range(120)], [i // 9 * 10**6 for i in range(120)])
     graph, walk = edges.graph(device), fw.MetaPath([0, 10**6])
     assert_follows(sample(graph, walk, 0, 3), exact_walks(edges, walk))
-    assert "node_groups" in graph._prepared.label_groups.parts
+    assert "node_groups" in internals(graph).prepared.label_groups.parts
 
 
 @pytest.mark.parametrize("biased", [fw.Node2Vec(2.2, 0.5), fw.Node2Vec(2, 0.53)], ids=str)

@@ -19,6 +19,7 @@ from support import (
 )
 from torch_flexiwalk.base import engines
 from torch_flexiwalk.compiler import build
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
 
 pytestmark = [pytest.mark.emulator, pytest.mark.usefixtures("emulated")]
@@ -64,10 +65,10 @@ def test_rejection_reads_a_few_weights():
 
 def test_the_summary_kernel_agrees_with_the_cpu(monkeypatch):
     for edges in (hub(1200, weighted=True), tangle(3, weights=None)):
-        emulated = edges.graph()._prepared.csr.summary
+        emulated = internals(edges.graph()).prepared.csr.summary
         with monkeypatch.context() as patch:
             patch.setattr(engines, "engine_of", lambda home: engines.CPU)
-            host = edges.graph()._prepared.csr.summary
+            host = internals(edges.graph()).prepared.csr.summary
         torch.testing.assert_close(emulated[:, :3], host[:, :3], rtol=1e-12, atol=0)
         assert torch.equal(emulated.view(torch.int64)[:, 3], host.view(torch.int64)[:, 3])
 
@@ -82,9 +83,9 @@ def test_a_bad_start_traps_when_nobody_waits(monkeypatch):
         )
 
     monkeypatch.setattr(build, "kernel", unread)
-    launch(graph._prepared, [0], 1, None, Options(0))
+    launch(internals(graph).prepared, [0], 1, None, Options(0))
     with pytest.raises(RuntimeError, match="trapped"):
-        launch(graph._prepared, [0, -3], 1, None, Options(0))
+        launch(internals(graph).prepared, [0, -3], 1, None, Options(0))
 
 
 def use_mutant(monkeypatch, *mutation):

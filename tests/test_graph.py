@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 import threading
 
 import numpy as np
@@ -9,8 +10,9 @@ import pytest
 import torch
 
 import torch_flexiwalk as fw
-from support import SAMPLERS, hub, tangle
+from support import ROOT, SAMPLERS, hub, tangle
 from torch_flexiwalk.base import engines
+from torch_flexiwalk.graph import internals
 
 PRESETS = [fw.DeepWalk(), fw.Node2Vec(0.25, 4), fw.MetaPath([0, 1]), fw.SecondOrderPageRank()]
 START = torch.arange(1001) % 40
@@ -113,8 +115,10 @@ def test_without_indexes_nothing_is_copied_and_an_edit_raises(dtype, edited):
     rowptr, col, weight = sorted_rows()
     sources = {"col": col, "weight": weight.to(dtype)}
     graph = fw.Graph(rowptr, **sources, index=False)
-    assert getattr(graph._prepared.csr, edited).data_ptr() == sources[edited].data_ptr()
-    assert len(graph._prepared.csr.filter) == 0 and not graph._prepared.plain.parts
+    assert getattr(internals(graph).prepared.csr, edited).data_ptr() == sources[edited].data_ptr()
+    assert (
+        len(internals(graph).prepared.csr.filter) == 0 and not internals(graph).prepared.plain.parts
+    )
     assert graph.walk([0], 3).tolist() == [[0, 1, 0, 1]]
     sources[edited][0] = 2
     with pytest.raises(RuntimeError, match=f"`{edited}` was edited"):
@@ -139,7 +143,7 @@ def test_bytes_per_edge(dtype, budget):
     weight = dtype and torch.rand(250_000, dtype=dtype)
     graph = fw.Graph(torch.arange(501) * 500, torch.arange(500).repeat(500), weight)
     graph.walk(range(500), 5, fw.Node2Vec(0.5, 2))
-    held = [*graph._prepared.csr, *graph._prepared.plain.parts.values()]
+    held = [*internals(graph).prepared.csr, *internals(graph).prepared.plain.parts.values()]
     assert sum(t.nbytes for t in held) <= budget * graph.num_edges + 5 * 8 * 501
 
 
@@ -166,3 +170,14 @@ def test_a_device_with_no_engine_warns_once_and_names_the_fix(monkeypatch):
     with pytest.warns(UserWarning, match="it was not built.*FLEXIWALK_CUDA=1") as caught:
         homes = [engines.home_of(torch.device("cuda", i)) for i in (0, 1)]
     assert len(caught) == 1 and homes == [torch.device("cpu")] * 2
+
+
+def test_only_its_own_module_reaches_into_a_graph():
+    private = re.compile(r"\._(prepared|unedited|names|borrowed|replicas?|from_edges)\b")
+    sources = [
+        path
+        for folder in ("torch_flexiwalk", "tests", "benchmarks", "examples")
+        for path in (ROOT / folder).rglob("*.py")
+    ]
+    reaching = [path for path in sources if private.search(path.read_text())]
+    assert reaching == [ROOT / "torch_flexiwalk/graph.py"]

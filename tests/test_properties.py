@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import torch_flexiwalk as fw
 from support import SAMPLERS, Edges, preset_weight
+from torch_flexiwalk.graph import internals
 
 SEEDED = settings(
     derandomize=True,
@@ -81,7 +82,7 @@ def test_exactly_the_malformed_input_is_refused(rowptr, col, start):
 def test_alias_tables_hold_the_weights(weights):
     size = len(weights)
     graph = fw.Graph([0] + [size] * size, range(size), torch.tensor(weights, dtype=torch.float32))
-    threshold, other, own = graph._prepared.plain.parts["alias"].long().T
+    threshold, other, own = internals(graph).prepared.plain.parts["alias"].long().T
     keep = (threshold % 2**32).double() / 2**32
     mass = (
         torch.zeros(size, dtype=torch.float64).index_add(0, own, keep).index_add(0, other, 1 - keep)

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
 from .base import checks, ranks
-from .graph import Graph
+from .graph import Graph, internals
 from .jobs.corpus import Corpus, derived_seed
 from .running import work_split
 from .running.kernel_call import Options, launch
@@ -35,7 +35,7 @@ def walk(
     checks.nodes("start", start, graph.num_nodes)
     index = work_split.share(0, len(start), *ranks.place())
     nodes, edges, _ = launch(
-        graph._unedited(), start[index], walk_length, walk, settings, streams=index
+        internals(graph).prepared, start[index], walk_length, walk, settings, streams=index
     )
     results = (index, nodes, edges) if settings.return_edges else (index, nodes)
     return tuple(result.to(graph.device) for result in results)

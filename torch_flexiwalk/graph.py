@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -14,6 +14,7 @@ from . import ops
 from .base import checks, engines
 from .base.memo import stamp
 from .preparing import convert, csr
+from .preparing.convert import Naming
 from .preparing.prepared_graph import Prepared
 from .running import work_split
 from .running.kernel_call import Options, launch
@@ -48,39 +49,33 @@ class Graph:
         device = checks.vector("col", col).device
         per_edge = sources["col"], sources.get("weight"), sources.get("label")
         rows = csr.from_rows(rowptr, *per_edge, engines.home_of(device), borrow=not index)
-        self._adopt(Prepared.build(rows, index, label is not None), device)
+        self._adopt(Prepared.build(rows, index, label is not None), device, Naming())
         for name, source in sources.items():
             if len(source) and getattr(rows, name).data_ptr() == source.data_ptr():
                 self._borrowed[name] = (source, stamp(source))
 
-    def _adopt(self, prepared: Prepared, device: torch.device) -> None:
+    def _adopt(self, prepared: Prepared, device: torch.device, naming: Naming) -> None:
         self._prepared = prepared
         self._borrowed: dict[str, tuple[Tensor, object]] = {}
-        self._names: Any = None  # a list, or an Arrow array until someone asks
-        self.label_names: list[Any] | None = None
-        self.node_types: dict[str, range] | None = None
+        self._names, self.label_names, self.node_types = naming
         self._register(device)
 
     def _register(self, device: torch.device) -> None:
         self._replicas: dict[torch.device, Prepared] = {}
-        self._handle = torch.tensor(id(self), device="cpu")
+        self._handle = ops.handle_for(self._unedited)
         self._marker = torch.empty(0, dtype=torch.int64, device=device)
-        ops.graphs[id(self)] = self
 
     @classmethod
-    def _of(cls, prepared: Prepared, device: torch.device, **attributes: Any) -> Graph:
+    def _of(cls, prepared: Prepared, device: torch.device, naming: Naming) -> Graph:
         graph = cls.__new__(cls)
-        graph._adopt(prepared, device)
-        vars(graph).update(attributes)
+        graph._adopt(prepared, device, naming)
         return graph
 
     @classmethod
     def _from_edges(cls, edges: convert.Edges, index: bool) -> Graph:
         device = edges.src.device
         rows = csr.from_pairs(*edges[:5], engines.home_of(device))
-        return cls._of(
-            Prepared.build(rows, index, edges.label is not None), device, **edges.attributes
-        )
+        return cls._of(Prepared.build(rows, index, edges.label is not None), device, edges.naming)
 
     @classmethod
     def from_edge_index(
@@ -158,12 +153,12 @@ class Graph:
         """Opens a saved graph. With `mmap` that takes constant time, and processes share its
         memory, but the checksums are not read.
         """
-        prepared, attributes = graph_file.load(path, mmap)
-        return cls._of(prepared, engines.HOST, **attributes)
+        prepared, naming = graph_file.load(path, mmap)
+        return cls._of(prepared, engines.HOST, naming)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the graph, its names and its indexes to one safetensors file, atomically."""
-        graph_file.save(path, self._unedited(), self._names, self.label_names, self.node_types)
+        graph_file.save(path, *internals(self))
 
     @property
     def num_nodes(self) -> int:
@@ -294,3 +289,18 @@ class Graph:
             f"Graph(num_nodes={self.num_nodes}, num_edges={self.num_edges}, weighted={weighted}, "
             f"labelled={self._prepared.labelled}, device='{self.device}')"
         )
+
+
+class Internals(NamedTuple):
+    prepared: Prepared
+    naming: Naming
+
+
+def internals(graph: Graph) -> Internals:
+    """The one way for the rest of this package into a Graph. It is not public."""
+    return Internals(graph._unedited(), Naming(graph._names, graph.label_names, graph.node_types))
+
+
+def graph_of(edges: convert.Edges, index: bool) -> Graph:
+    """For this package's readers. It is not public."""
+    return Graph._from_edges(edges, index)

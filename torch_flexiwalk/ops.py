@@ -5,8 +5,9 @@ function of that seed. So torch.compile sees the randomness, and never merges tw
 """
 
 import functools
+import secrets
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -23,8 +24,20 @@ from .walks.presets import preset
 
 _library = torch.library.Library("flexiwalk", "DEF")
 _prepared = Memo()
-# Traced code reaches a Graph through a tensor that holds its id.
-graphs: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+_graphs: dict[int, weakref.WeakMethod[Callable[[], Prepared]]] = {}
+
+
+def handle_for(source: Callable[[], Prepared]) -> Tensor:
+    """A tensor through which traced code reaches a Graph, for as long as that lives."""
+    key = secrets.randbits(63)
+    _graphs[key] = weakref.WeakMethod(source, lambda _: _graphs.pop(key, None))
+    return torch.tensor(key, device="cpu")
+
+
+def _graph_behind(handle: Tensor) -> Prepared:
+    source = _graphs[int(handle)]()
+    assert source is not None
+    return source()
 
 
 def prepared(
@@ -55,7 +68,7 @@ def record(
     options: Options,
 ) -> tuple[Tensor, Tensor]:
     """Walks through the private operator. `graph` is (rowptr, col, weight, label); for a Graph,
-    its id and an empty tensor on its device stand in for the first two.
+    its handle and an empty tensor on its device stand in for the first two.
     """
     drawn = torch.randint(2**63 - 1, (), device="cpu") if options.seed is None else None
     seed = options.seed or 0
@@ -82,7 +95,7 @@ def _sample(
 ) -> tuple[Tensor, Tensor]:
     walk, (drawn, seed, *others) = fields.unpack(*rest[:4]), rest[4:]
     if rowptr.dim() == 0:
-        graph = graphs[int(rowptr)]._unedited()
+        graph = _graph_behind(rowptr)
     else:
         graph = prepared(rowptr, col, weight, label, distrust=True)
     options = Options(seed if drawn is None else int(drawn), *others)

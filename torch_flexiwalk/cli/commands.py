@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .._version import __version__
 from ..base import atomic, ranks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..io import reading, writing
 from ..io.edge_table import Request
 from ..jobs import fingerprint
@@ -86,10 +86,10 @@ def _job(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> dict[str
             key: getattr(arguments, key)
             for key in ("walk_length", "walks_per_node", "restart", "stop")
         },
-        "graph": [*fingerprint.of_graph(graph), graph._prepared.indexed],
+        "graph": [*fingerprint.of_graph(graph), internals(graph).prepared.indexed],
         "set of names": [zlib.crc32(buffer or b"") for buffer in names.buffers()[1:]],
         "walk": [*fingerprint.of_walk(walk), fields.program_of(walk, fields.values_of(walk)).name],
-        "release or device": [__version__, graph._prepared.home.type],
+        "release or device": [__version__, internals(graph).prepared.home.type],
     }
 
 

@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..walks import Walk
 from ..walks.presets import PRESETS
 
@@ -61,7 +61,7 @@ def choose(arguments: Namespace) -> tuple[type[Walk], dict[str, Any]]:
 
 
 def _schema(text: str, graph: Graph) -> list[int]:
-    if not graph._prepared.labelled:
+    if not internals(graph).prepared.labelled:
         raise ValueError("--schema needs edge labels: name their column with --label")
     if graph.label_names:
         codes = {
@@ -69,7 +69,9 @@ def _schema(text: str, graph: Graph) -> list[int]:
             for i, n in enumerate(graph.label_names)
         }
     else:
-        codes = {str(label): label for label in graph._prepared.csr.label.unique().tolist()}
+        codes = {
+            str(label): label for label in internals(graph).prepared.csr.label.unique().tolist()
+        }
     labels = [label.strip() for label in text.split(",")]
     for label in labels:
         if label not in codes:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..base import checks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..running.kernel_call import Options, Report, launch
 from ..walks import Walk
 
@@ -28,7 +28,7 @@ def profile(
     graph: Graph, walk: Walk | None = None, *, num_walks: int = 4096, walk_length: int = 10
 ) -> Profile:
     """Times both samplers on short walks from random nodes. Pass `cost_ratio` on to `walk`."""
-    prepared = graph._unedited()
+    prepared = internals(graph).prepared
     if graph.num_edges == 0:
         raise ValueError("the graph has no edges, so there is nothing to profile")
     size = (checks.integer("num_walks", num_walks, 1),)

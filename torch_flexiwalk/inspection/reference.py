@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from ..base import checks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk, fields
 
@@ -95,7 +95,7 @@ class PythonWalker:
 
 class Interpreter:
     def __init__(self, graph: Graph, walk: Walk) -> None:
-        self.graph = PythonGraph(graph._unedited())
+        self.graph = PythonGraph(internals(graph).prepared)
         self.walk: Any = copy.copy(walk)
         for name, value in fields.values_of(walk).items():
             if value is not None:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import torch
 
 from ..base import checks
-from ..graph import Graph
+from ..graph import Graph, graph_of
 from ..preparing import convert
 from ..saving import container, graph_file
 from . import binary, decoding, text, undirected, values
@@ -29,8 +29,8 @@ def _read_table(request: Request) -> EdgeTable:
     return text.read_text(request, data)
 
 
-def _nodes(request: Request, table: EdgeTable) -> tuple[list[Any], dict[str, Any]]:
-    """The two ends as ids, and the Graph's attributes."""
+def _nodes(request: Request, table: EdgeTable) -> tuple[list[Any], convert.Naming]:
+    """The two ends as ids, and what those stand for."""
     ends = table.source, table.target
     if table.ids:
         ids = [end.to_numpy().astype(np.int32) for end in ends]
@@ -44,17 +44,16 @@ def _nodes(request: Request, table: EdgeTable) -> tuple[list[Any], dict[str, Any
         ids, shared = values.number_nodes(*ends)
         names = [shared]
     if not request.bipartite:
-        return ids, {"_names": names[0]}
+        return ids, convert.Naming(names[0])
     types = ["_".join(heading.split()) for heading in table.headings]
     types = types if len(set(types)) == 2 else ["source", "target"]
     prefixed = [
         pc.utf8_replace_slice(own, 0, 0, f"{kind}:") for kind, own in zip(types, names, strict=True)
     ]
     node_types = convert.consecutive_ranges(dict(zip(types, map(len, names), strict=True)))
-    return [ids[0], ids[1] + len(names[0])], {
-        "_names": pa.concat_arrays(prefixed),
-        "node_types": node_types,
-    }
+    return [ids[0], ids[1] + len(names[0])], convert.Naming(
+        pa.concat_arrays(prefixed), None, node_types
+    )
 
 
 def _edges(request: Request) -> convert.Edges:
@@ -66,15 +65,16 @@ def _edges(request: Request) -> convert.Edges:
             raise request.error(
                 f"the edge has no {role}", table.place(values.first_row(column.is_null()))
             )
-    ids, attributes = _nodes(request, table)
+    ids, naming = _nodes(request, table)
     weight = label = None
     if table.weight is not None:
         weight = checks.tensor("weight", values.weights(request, table))
     if table.label is not None:
-        numbers, attributes["label_names"] = values.labels(table)
+        numbers, label_names = values.labels(table)
+        naming = naming._replace(labels=label_names)
         label = checks.tensor("label", numbers)
     src, dst = (checks.tensor("ids", end) for end in ids)
-    return convert.Edges(src, dst, weight, label, len(attributes["_names"]), attributes)
+    return convert.Edges(src, dst, weight, label, len(naming.nodes), naming)
 
 
 def _open_saved(request: Request, directed: bool, index: bool) -> Graph:
@@ -116,7 +116,7 @@ def read(request: Request, directed: bool, index: bool) -> Graph:
     request.notes.insert(0, f"{count:,} edges, {kind}")
     if edges.weight is not None and torch.equal(edges.weight.float().double(), edges.weight):
         edges = edges._replace(weight=edges.weight.float())
-    return Graph._from_edges(edges, index)
+    return graph_of(edges, index)
 
 
 def summary(request: Request, graph: Graph) -> str:

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from torch import Tensor
 
 from ..base import atomic
-from ..graph import Graph
+from ..graph import Graph, internals
 
 _VALUES_AT_A_TIME = 1 << 20
 _BINARY_FORMATS = {"vectors": (".npz", ".parquet"), "walks": (".npy", ".parquet")}
@@ -21,7 +21,7 @@ _BINARY_FORMATS = {"vectors": (".npz", ".parquet"), "walks": (".npy", ".parquet"
 
 def names_of(graph: Graph) -> Any:
     """As Arrow strings. A graph with no names has its ids."""
-    names = graph._names
+    names = internals(graph).naming.nodes
     if names is None:
         return pa.array(np.arange(graph.num_nodes)).cast(pa.large_string())
     return pa.array(map(str, names), pa.large_string()) if isinstance(names, list) else names

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..base import checks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..running import work_split
 from ..running.kernel_call import Options, launch
 from ..walks import Walk
@@ -70,7 +70,7 @@ class Corpus:
             places = _shuffled(places, self.per_round, keys)
         start = torch.from_numpy(places.astype(np.int64))
         start = (start if self.start is None else self.start[start]).to(dtype)
-        graph = self.graph._unedited()
+        graph = internals(self.graph).prepared
         return launch(
             graph, start, self.walk_length, self.walk, self.options, streams=numbers
         ).nodes

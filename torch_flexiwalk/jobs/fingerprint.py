@@ -5,13 +5,13 @@ from typing import Any
 from torch import Tensor
 
 from ..base import checks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..saving import container
 from ..walks import DeepWalk, Walk, fields
 
 
 def of_graph(graph: Graph) -> list[int]:
-    return [container.checksum(tensor) for tensor in graph._unedited().csr[:5]]
+    return [container.checksum(tensor) for tensor in internals(graph).prepared.csr[:5]]
 
 
 def of_nodes(nodes: Any) -> int | None:

@@ -10,13 +10,21 @@ from torch import Tensor
 from ..base import checks
 
 
+class Naming(NamedTuple):
+    """What a graph's numbers stand for."""
+
+    nodes: Any = None  # a list, or an Arrow array until someone asks
+    labels: list[Any] | None = None
+    node_types: dict[str, range] | None = None
+
+
 class Edges(NamedTuple):
     src: Tensor
     dst: Tensor
     weight: Any
     label: Any
     num_nodes: int | None
-    attributes: dict[str, Any]  # for the Graph
+    naming: Naming = Naming()
 
 
 def edge_index(pairs: Any, weight: Any, label: Any, num_nodes: int | None) -> Edges:
@@ -25,7 +33,7 @@ def edge_index(pairs: Any, weight: Any, label: Any, num_nodes: int | None) -> Ed
         raise ValueError("edge_index is a sparse tensor: use Graph.from_sparse")
     if ends.dim() != 2 or len(ends) != 2:
         raise ValueError(f"edge_index must have shape [2, num_edges], got {list(ends.shape)}")
-    return Edges(ends[0], ends[1], weight, label, num_nodes, {})
+    return Edges(ends[0], ends[1], weight, label, num_nodes)
 
 
 def _side(shape: Any) -> int:
@@ -51,7 +59,7 @@ def torch_sparse(matrix: Tensor) -> Edges:
     else:
         matrix = matrix.to_sparse_coo().coalesce()
         src, dst = matrix.indices()
-    return Edges(src, dst, _unless_all_ones(matrix.values()), None, size, {})
+    return Edges(src, dst, _unless_all_ones(matrix.values()), None, size)
 
 
 def scipy_sparse(matrix: Any) -> Edges:
@@ -59,7 +67,7 @@ def scipy_sparse(matrix: Any) -> Edges:
         raise TypeError(f"matrix must be a SciPy sparse matrix, got {type(matrix).__name__}")
     size, entries = _side(matrix.shape), matrix.tocoo()
     src, dst = checks.tensor("row", entries.row), checks.tensor("col", entries.col)
-    return Edges(src, dst, _unless_all_ones(entries.data), None, size, {})
+    return Edges(src, dst, _unless_all_ones(entries.data), None, size)
 
 
 def networkx(graph: Any, weight: str | None, label: str | None) -> Edges:
@@ -68,8 +76,7 @@ def networkx(graph: Any, weight: str | None, label: str | None) -> Edges:
     edges = list(graph.edges(data=True))
     if not graph.is_directed():
         edges += [(v, u, data) for u, v, data in edges if u != v]
-    attributes: dict[str, Any] = {"_names": names}
-    weights = labels = None
+    weights = labels = label_names = None
     if any(weight in data for _, _, data in edges):
         for u, v, data in edges:
             value = data.get(weight, 1)
@@ -85,9 +92,9 @@ def networkx(graph: Any, weight: str | None, label: str | None) -> Edges:
         labels = [data[label] for _, _, data in edges]
         if not all(isinstance(value, numbers.Integral) for value in labels):
             codes = {name: code for code, name in enumerate(dict.fromkeys(labels))}
-            labels, attributes["label_names"] = [codes[name] for name in labels], list(codes)
+            labels, label_names = [codes[name] for name in labels], list(codes)
     src, dst = (torch.tensor([ids[e[end]] for e in edges], dtype=torch.int64) for end in (0, 1))
-    return Edges(src, dst, weights, labels, len(names), attributes)
+    return Edges(src, dst, weights, labels, len(names), Naming(names, label_names))
 
 
 def edge_types(
@@ -121,7 +128,7 @@ def edge_types(
         torch.cat([value.double() for value in values]) if weights else None,
         torch.cat(labels or none),
         sum(map(len, node_types.values())),
-        {"label_names": list(edge_indices), "node_types": node_types},
+        Naming(None, list(edge_indices), node_types),
     )
 
 

@@ -8,7 +8,7 @@ from torch.utils.data import DataLoader
 from torch_geometric.nn.models import Node2Vec as StockNode2Vec
 
 from .. import walks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..ops import stay_at_dead_ends
 from . import sampling
 from .borrowing import borrowed
@@ -63,7 +63,7 @@ class Node2Vec(StockNode2Vec):
         self.graph, self.walk = graph, walk
         self._on_device = dict[torch.device, Graph]()
         # A scripted model has no Graph, and walks these tensors through the operator.
-        rows = graph._prepared.csr
+        rows = internals(graph).prepared.csr
         self.edge_weight = None if edge_weight is None else rows.weight
         self.has_own_walk = walk is not None
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch_geometric import loader, transforms
 
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..ops import stay_at_dead_ends
 from .borrowing import borrowed
 
@@ -31,7 +31,7 @@ class Adjacency:
         self, row: Tensor, col: Tensor, value: Tensor, sparse_sizes: tuple[int, int]
     ) -> None:
         self.graph: Any = Graph.from_edge_index(torch.stack([row, col]), num_nodes=sparse_sizes[0])
-        rows = self.graph._prepared.csr
+        rows = internals(self.graph).prepared.csr
         order = rows.id if len(rows.id) else slice(None)
         self._edges = row[order], col[order], value[order]
 
@@ -50,7 +50,7 @@ class Adjacency:
 
     def saint_subgraph(self, nodes: Tensor) -> tuple[Adjacency, Tensor]:
         """The edges among the sorted `nodes`, renumbered. Reads only those nodes' rows."""
-        rowptr, (_, col, value) = self.graph._prepared.csr.rowptr, self._edges
+        rowptr, (_, col, value) = internals(self.graph).prepared.csr.rowptr, self._edges
         degrees = rowptr[nodes + 1] - rowptr[nodes]
         row = torch.repeat_interleave(degrees)
         edges = torch.arange(len(row)) + (rowptr[nodes + 1] - degrees.cumsum(0))[row]

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..base import checks, engines
 from ..preparing.candidates import Candidates
+from ..preparing.convert import Naming
 from ..preparing.csr import Csr
 from ..preparing.prepared_graph import Prepared
 from . import container
@@ -61,13 +62,8 @@ def _names(tensors: dict[str, Tensor]) -> Any:
     return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
 
 
-def save(
-    path: str | os.PathLike[str],
-    graph: Prepared,
-    names: Any,
-    label_names: list[Any] | None,
-    node_types: dict[str, range] | None,
-) -> None:
+def save(path: str | os.PathLike[str], graph: Prepared, naming: Naming) -> None:
+    names, label_names, node_types = naming
     graph.grouped_by_label()
     tensors = graph.csr._asdict()
     for prefix, candidates in (("plain", graph.plain), ("by_label", graph.label_groups)):
@@ -85,7 +81,7 @@ def save(
     container.write(path, "graph", FORMAT_VERSION, tensors, facts)
 
 
-def load(path: str | os.PathLike[str], mmap: bool) -> tuple[Prepared, dict[str, Any]]:
+def load(path: str | os.PathLike[str], mmap: bool) -> tuple[Prepared, Naming]:
     tensors, facts = container.read(path, "graph", FORMAT_VERSION, mmap)
     csr = Csr(*(tensors.get(name, engines.nothing(engines.HOST)) for name in Csr._fields))
     per_edge = {len(tensor) for tensor in csr[1:5]} - {0}
@@ -101,8 +97,8 @@ def load(path: str | os.PathLike[str], mmap: bool) -> tuple[Prepared, dict[str, 
     else:
         graph = Prepared.build(Csr.of(*csr[:5]), facts["indexed"], facts["labelled"])
     label_names, node_types = facts["label_names"], facts["node_types"]
-    return graph, {
-        "_names": _names(tensors),
-        "label_names": label_names and list(_from_json(label_names)),
-        "node_types": node_types and {name: range(*ends) for name, *ends in node_types},
-    }
+    return graph, Naming(
+        _names(tensors),
+        label_names and list(_from_json(label_names)),
+        node_types and {name: range(*ends) for name, *ends in node_types},
+    )

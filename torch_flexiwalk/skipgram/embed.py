@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ..base import atomic, checks, ranks
-from ..graph import Graph
+from ..graph import Graph, internals
 from ..jobs import fingerprint
 from ..jobs.corpus import Corpus, derived_seed
 from ..running.kernel_call import Options
@@ -31,7 +31,7 @@ def _frequencies(corpus: Corpus, batch_size: int) -> Tensor:
     wanted = -(-_LEAST_COUNTED_NODES // (corpus.per_round * (corpus.walk_length + 1)))
     sample = dataclasses.replace(corpus, rounds=min(corpus.rounds, wanted))
     counts = torch.zeros(
-        corpus.graph.num_nodes + 1, dtype=torch.int64, device=corpus.graph._prepared.home
+        corpus.graph.num_nodes + 1, dtype=torch.int64, device=internals(corpus.graph).prepared.home
     )
     for numbers in sample.batches(batch_size, *ranks.place()):
         nodes = sample.take(numbers).flatten() + 1
@@ -123,7 +123,7 @@ def embed(
     corpus = Corpus(
         graph, walk, walk_length, rounds, Options(seed, restart=restart, stop=stop), start
     )
-    budget = _BATCH_NODES if graph._prepared.home.type == "cpu" else _GPU_BATCH_NODES
+    budget = _BATCH_NODES if internals(graph).prepared.home.type == "cpu" else _GPU_BATCH_NODES
     sync_period = -(-corpus.per_round // (_SYNCS_PER_ROUND * world))
     batch_size = min(budget // (walk_length + 1), corpus.size // _LEAST_BATCHES) + 1
     batch_size = min(batch_size, sync_period + 1) if world > 1 else batch_size
@@ -137,7 +137,7 @@ def embed(
         subsample=subsample,
         seed=derived_seed(seed, 0),
         deterministic=deterministic,
-    ).to(graph._prepared.home)
+    ).to(internals(graph).prepared.home)
     done = saved.walks_done if saved else 0
     if saved:
         model.load_state_dict(saved.state, strict=graph.num_nodes > 0)
