@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import torch
 
@@ -23,7 +22,7 @@ class MyWalk(fw.Walk):
     inward: float
     outward: float
 
-    def get_weight(self, g: Any, w: Any, e: Any) -> float:
+    def get_weight(self, g: fw.GraphView, w: fw.Walker, e: fw.Edge) -> float:
         if w.step == 0:
             bias = 1.0
         elif not g.has_edge(w.prev, e.dst) and w.prev != e.dst:

@@ -1,7 +1,6 @@
 """Four walks of your own, each in a few lines. The first run compiles them."""
 
 import math
-from typing import Any
 
 import torch
 
@@ -14,27 +13,27 @@ class Temporal(fw.Walk):
 
     time: torch.Tensor
 
-    def init(self, graph: Any, walker: Any) -> None:
+    def init(self, graph: fw.GraphView, walker: fw.Walker) -> None:
         walker.now = -math.inf
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> float:
+    def get_weight(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> float:
         return edge.weight if self.time[edge.id] > walker.now else 0.0
 
-    def update(self, graph: Any, walker: Any, edge: Any) -> None:
+    def update(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> None:
         walker.now = self.time[edge.id]
 
 
 class NonBacktracking(fw.Walk):
     """Never goes straight back."""
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> float:
+    def get_weight(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> float:
         return 0.0 if edge.dst == walker.prev else edge.weight
 
 
 class SelfAvoiding(fw.Walk):
     """Never meets a node twice."""
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> float:
+    def get_weight(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> float:
         return 0.0 if walker.visits(edge.dst) else edge.weight
 
 
@@ -44,12 +43,12 @@ class Node2VecPlus(fw.Walk):
     p: float = 1.0
     q: float = 1.0
 
-    def tightness(self, graph: Any, node: int, weight: float) -> float:
+    def tightness(self, graph: fw.GraphView, node: int, weight: float) -> float:
         """A weight over the mean weight at a node."""
         total = graph.weighted_degree(node)
         return weight * graph.degree(node) / total if total > 0 else 0.0
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> float:
+    def get_weight(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> float:
         if walker.prev < 0:
             return edge.weight
         if edge.dst == walker.prev:

@@ -8,19 +8,22 @@ from .inspection import explain, profile, transition_probabilities
 from .io import read_graph
 from .ops import flexi_walk
 from .skipgram import SkipGram, embed
-from .walks import DeepWalk, MetaPath, Node2Vec, SecondOrderPageRank, Walk
+from .walks import DeepWalk, Edge, GraphView, MetaPath, Node2Vec, SecondOrderPageRank, Walk, Walker
 
 _moved.keep_importable()
 
 __all__ = [
     "CompileError",
     "DeepWalk",
+    "Edge",
     "Graph",
+    "GraphView",
     "MetaPath",
     "Node2Vec",
     "SecondOrderPageRank",
     "SkipGram",
     "Walk",
+    "Walker",
     "__version__",
     "distributed",
     "embed",

@@ -5,10 +5,11 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, overload
 
 import torch
 from torch import Tensor
+from typing_extensions import Unpack
 
 from . import ops
 from .base import checks, engines
@@ -17,11 +18,15 @@ from .preparing import convert, csr
 from .preparing.convert import Naming
 from .preparing.prepared_graph import Prepared
 from .running import work_split
-from .running.kernel_call import Options, launch
+from .running.kernel_call import Keywords, Options, launch
 from .saving import graph_file
 from .walks import Walk
 
 Device = torch.device | str | int
+
+
+class _GraphKeywords(Keywords, total=False):
+    devices: Sequence[Device] | None
 
 
 class Graph:
@@ -219,6 +224,36 @@ class Graph:
             self._replicas[home] = self._prepared.to(home)
         return self._replicas[home]
 
+    @overload
+    def walk(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        *,
+        return_edges: Literal[False] = False,
+        **options: Unpack[_GraphKeywords],
+    ) -> Tensor: ...
+    @overload
+    def walk(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        *,
+        return_edges: Literal[True],
+        **options: Unpack[_GraphKeywords],
+    ) -> tuple[Tensor, Tensor]: ...
+    @overload
+    def walk(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        *,
+        return_edges: bool,
+        **options: Unpack[_GraphKeywords],
+    ) -> Tensor | tuple[Tensor, Tensor]: ...
     def walk(
         self,
         start: Any,
@@ -233,7 +268,7 @@ class Graph:
         sampler: str = "auto",
         cost_ratio: float | None = None,
         devices: Sequence[Device] | None = None,
-    ) -> Any:
+    ) -> Tensor | tuple[Tensor, Tensor]:
         """Samples one random walk from each start node.
 
         Args:

@@ -8,17 +8,18 @@ import functools
 import secrets
 import weakref
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal, overload
 
 import torch
 from torch import Tensor
 from torch.utils._python_dispatch import is_in_torch_dispatch_mode
+from typing_extensions import Unpack
 
 from .base import checks, engines
 from .base.memo import Memo
 from .preparing import csr
 from .preparing.prepared_graph import Prepared
-from .running.kernel_call import Options, launch, output_dtype
+from .running.kernel_call import Keywords, Options, launch, output_dtype
 from .walks import DeepWalk, Node2Vec, Walk, fields
 from .walks.presets import preset
 
@@ -132,6 +133,45 @@ def _walk_csr(
     return (nodes, edges) if ready.home == device else (nodes.to(device), edges.to(device))
 
 
+@overload
+def flexi_walk(
+    rowptr: Tensor,
+    col: Tensor,
+    start: Any,
+    walk_length: int,
+    walk: Walk | None = None,
+    weight: Tensor | None = None,
+    label: Tensor | None = None,
+    *,
+    return_edges: Literal[False] = False,
+    **options: Unpack[Keywords],
+) -> Tensor: ...
+@overload
+def flexi_walk(
+    rowptr: Tensor,
+    col: Tensor,
+    start: Any,
+    walk_length: int,
+    walk: Walk | None = None,
+    weight: Tensor | None = None,
+    label: Tensor | None = None,
+    *,
+    return_edges: Literal[True],
+    **options: Unpack[Keywords],
+) -> tuple[Tensor, Tensor]: ...
+@overload
+def flexi_walk(
+    rowptr: Tensor,
+    col: Tensor,
+    start: Any,
+    walk_length: int,
+    walk: Walk | None = None,
+    weight: Tensor | None = None,
+    label: Tensor | None = None,
+    *,
+    return_edges: bool,
+    **options: Unpack[Keywords],
+) -> Tensor | tuple[Tensor, Tensor]: ...
 def flexi_walk(
     rowptr: Tensor,
     col: Tensor,
@@ -148,7 +188,7 @@ def flexi_walk(
     stop: float = 0.0,
     sampler: str = "auto",
     cost_ratio: float | None = None,
-) -> Any:
+) -> Tensor | tuple[Tensor, Tensor]:
     """Samples one random walk from each start node of a CSR graph.
 
     The first call checks and indexes the graph. Later calls on the same tensors reuse that work.

@@ -6,7 +6,7 @@ csrc/bindings/walk.h is the other side.
 import math
 import threading
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import torch
@@ -32,6 +32,17 @@ class Options(NamedTuple):
     stop: float = 0.0
     sampler: str = "auto"
     cost_ratio: float | None = None
+
+
+class Keywords(TypedDict, total=False):
+    """The options but `return_edges`, for the overloads on that one."""
+
+    seed: int | None
+    first_walk: int
+    restart: float
+    stop: float
+    sampler: str
+    cost_ratio: float | None
 
 
 class Report(NamedTuple):

@@ -2,5 +2,15 @@
 
 from .base import Walk
 from .presets import DeepWalk, MetaPath, Node2Vec, SecondOrderPageRank
+from .views import Edge, GraphView, Walker
 
-__all__ = ["DeepWalk", "MetaPath", "Node2Vec", "SecondOrderPageRank", "Walk"]
+__all__ = [
+    "DeepWalk",
+    "Edge",
+    "GraphView",
+    "MetaPath",
+    "Node2Vec",
+    "SecondOrderPageRank",
+    "Walk",
+    "Walker",
+]

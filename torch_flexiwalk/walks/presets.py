@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from ..base import checks
 from .base import Walk
+from .views import Edge, GraphView, Walker
 
 
 class DeepWalk(Walk):
     """Takes each edge in proportion to its weight (Perozzi et al., 2014)."""
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         return edge.weight
 
 
@@ -37,7 +37,7 @@ class Node2Vec(Walk):
                     f"{name} must be positive and finite, as must 1/{name}; got {value}"
                 )
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         if walker.prev < 0:
             return edge.weight
         if edge.dst == walker.prev:
@@ -61,7 +61,7 @@ class MetaPath(Walk):
         if len(self.schema) == 0:
             raise ValueError("schema must hold at least one label, but it is empty")
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         if edge.label == self.schema[walker.step % len(self.schema)]:
             return edge.weight
         return 0.0
@@ -78,7 +78,7 @@ class SecondOrderPageRank(Walk):
     def _check(self) -> None:
         checks.probability("gamma", self.gamma)
 
-    def get_weight(self, graph: Any, walker: Any, edge: Any) -> Any:
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         if walker.prev < 0:
             return edge.weight
         share = (1 - self.gamma) / graph.degree(walker.node)
