@@ -48,13 +48,13 @@ test-huge: $(VENV)/.test build
 
 # The CPU engine, users' walks and the emulated CUDA kernels, under ASan and UBSan.
 SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -fno-wrapv -O1 -g1
-SANITIZED_TESTS := distribution bad_input graph properties custom_walks skipgram emulator
+SANITIZED_TESTS := base preparing running test_graph.py compiler/test_program.py skipgram/test_model.py
 sanitize: export FLEXIWALK_CXXFLAGS := $(SANITIZERS)
 sanitize: $(VENV)/.test
 	FLEXIWALK_CUDA=0 $(BIN)/python setup.py -q build -b build/sanitized --build-lib build/sanitized/lib
 	PYTHONPATH=build/sanitized/lib ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	$(PYTEST) --capture=sys -m 'not huge' $(SANITIZED_TESTS:%=tests/test_%.py) $(ARGS)
+	$(PYTEST) --capture=sys -m 'not huge' $(SANITIZED_TESTS:%=tests/%) $(ARGS)
 
 build: torch_flexiwalk/_cpu.abi3.so
 

@@ -22,7 +22,7 @@ from torch_flexiwalk.walks import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:Random")
 PROBE = toolchain.Engine(
-    "probe", "probe.h", include_dirs=(ROOT / "tests", toolchain.HEADERS), flags=("-O0",)
+    "probe", "probe.h", include_dirs=(ROOT / "tests/compiler", toolchain.HEADERS), flags=("-O0",)
 )
 SEED, COUNT = int(os.environ.get("BOUNDS_SEED", 0)), 120
 EDGES = tangle(6)
