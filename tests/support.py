@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from hypothesis import HealthCheck, settings
 from scipy import stats
 
 import torch_flexiwalk as fw
@@ -27,6 +28,13 @@ TORCHRUN = [
 ]
 # Seeds are fixed, so this is the chance that a right sampler fails a newly written check.
 SIGNIFICANCE = 1e-5
+SEEDED = settings(
+    derandomize=True,
+    deadline=None,
+    max_examples=250,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 
 
 @dataclass
@@ -60,6 +68,13 @@ class Edges:
         order = src.argsort(stable=True)
         rowptr = torch.searchsorted(src[order], torch.arange(self.num_nodes + 1))
         return rowptr, dst[order], None if weight is None else weight[order]
+
+
+def dense(graph):
+    rowptr, col, weight = graph.to_csr()
+    weight = torch.ones(len(col)) if weight is None else weight.float()
+    empty = torch.zeros(graph.num_nodes, graph.num_nodes)
+    return empty.index_put((torch.repeat_interleave(rowptr.diff()), col), weight, accumulate=True)
 
 
 def both_ways(*pairs):

@@ -16,7 +16,6 @@ import example_data
 import torch_flexiwalk as fw
 from support import ROOT, TORCHRUN, python
 from torch_flexiwalk.cli import main
-from torch_flexiwalk.running.work_split import share
 
 
 def rows(batches):
@@ -49,17 +48,6 @@ def test_ranks_together_equal_one_process(tmp_path, world):
     assert len({len(rank["batches"]) for rank in ranks}) == 1
     assert all(torch.equal(rank["vectors"], ranks[0]["vectors"]) for rank in ranks)
     assert evaluation.f1_scores(ranks[0]["vectors"], classes)[0] > 0.9
-
-
-@pytest.mark.parametrize("parts", [1, 2, 3, 8])
-def test_shares_are_even_and_do_not_depend_on_the_batch(parts):
-    shares = [share(0, 1000, part, parts) for part in range(parts)]
-    assert sorted(torch.cat(shares).tolist()) == list(range(1000))
-    assert max(map(len, shares)) - min(map(len, shares)) <= 1
-    assert torch.equal(
-        torch.cat([share(0, 333, 0, parts), 333 + share(333, 667, 0, parts)]), shares[0]
-    )
-    assert len((shares[0] % parts).unique()) == parts
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 200])

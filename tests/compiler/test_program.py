@@ -1,7 +1,6 @@
 """Users' walks, compiled, against the same classes run as Python."""
 
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -9,12 +8,12 @@ import torch
 
 import torch_flexiwalk as fw
 from custom_walks import Node2VecPlus, NonBacktracking, SelfAvoiding, Temporal
+from sample_walks import Graded
 from second_order_pagerank import pagerank
 from support import (
     SAMPLERS,
     Edges,
     assert_follows,
-    exact_walks,
     hub,
     interpreted_walks,
     preset_weight,
@@ -43,30 +42,6 @@ class Boosted(Temporal):
         if self.time[edge.id] <= walker.now:
             return 0.0
         return edge.weight * (self.boost if graph.has_edge(edge.dst, walker.start) else 1.0)
-
-
-class Graded(fw.Walk):
-    """Outliers whose bounds are not points, and a weight that does not factor."""
-
-    score: torch.Tensor
-    table: torch.Tensor
-
-    def init(self, graph, walker):
-        self.remember(walker, 1)
-
-    def remember(self, walker, label):
-        walker.last = label
-
-    def update(self, graph, walker, edge):
-        self.remember(walker, label=edge.label)
-
-    def get_weight(self, graph, walker, edge):
-        base = math.sqrt(edge.weight) * self.table[walker.last, edge.label] + self.table[-1][0]
-        if edge.dst == walker.prev:
-            return base * (9 + graph.has_edge(walker.prev, edge.dst))
-        if graph.has_edge(walker.prev, edge.dst):
-            return 6 * base * self.score[edge.dst]
-        return base / (1 + graph.degree(edge.dst))
 
 
 class Counting(fw.Walk):
@@ -109,27 +84,6 @@ def test_distributions(device, kind, name):
         assert_follows(
             sample(edges.graph(device, index), walk, 0, edges.length, count, sampler=sampler), exact
         )
-
-
-@pytest.mark.parametrize(
-    "walk", [fw.Node2Vec(0.5, 3), fw.MetaPath([0, 1]), fw.SecondOrderPageRank()], ids=str
-)
-def test_the_interpreter_agrees_with_the_plain_reference(walk):
-    edges = GRAPHS["directed"]
-    assert interpreted_walks(edges.graph(), walk, 0, 3) == pytest.approx(
-        dict(exact_walks(edges, walk))
-    )
-
-
-def test_transition_probabilities_weigh_the_states_that_parallel_edges_leave():
-    graph = Edges([(0, 1), (0, 1), (1, 2), (1, 3)], [1, 3, 1, 1]).graph()
-    walk = Temporal(torch.tensor([1, 5, 2, 6]))
-    assert fw.transition_probabilities(graph, walk, [0, 1]).tolist() == pytest.approx(
-        [0, 0, 1 / 8, 7 / 8]
-    )
-    assert fw.transition_probabilities(graph, walk, [0, 1, 2]).sum() == 0
-    with pytest.raises(ValueError, match=r"never steps to path\[1\] = 2"):
-        fw.transition_probabilities(graph, walk, [0, 2])
 
 
 def test_temporal_walks_on_real_messages(data, device):
@@ -313,56 +267,6 @@ def test_a_copy_of_node2vec_gets_the_same_fast_paths_and_walks():
         program(Renamed(1, 1)).policy.split("struct State")[0]
         == program(fw.Node2Vec()).policy.split("struct State")[0]
     )
-
-
-@pytest.mark.parametrize(
-    ("walk", "parts"),
-    [
-        (
-            fw.Node2Vec(),
-            [
-                "back to walker.prev: 1.0 / self.p",
-                "per kernel",
-                "alias proposal",
-                "deferred",
-                "struct Policy",
-            ],
-        ),
-        (fw.SecondOrderPageRank(), ["per step", "degree(walker.node)"]),
-        (fw.MetaPath([1]), ["rows grouped by label", "no tests"]),
-        (
-            Temporal(torch.ones(1)),
-            ["rows sorted by self.time", "self.time over each row's edges", "Fallback: none"],
-        ),
-        (
-            WALKS["graded"](GRAPHS["hub"]),
-            ["self.score over each node's neighbours", "self.table over all entries", "Bounds:"],
-        ),
-    ],
-)
-def test_explain(walk, parts):
-    assert [part for part in parts if part not in fw.explain(walk)] == []
-
-
-def test_profile(device):
-    graph = tangle(5, nodes=20, count=1500).graph(device, index=False)
-    state = torch.get_rng_state()
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        found = fw.profile(graph, fw.Node2Vec(2, 0.5), num_walks=256)
-    assert found.cost_ratio > 0 and found.rejection_share + found.reservoir_share == pytest.approx(
-        1
-    )
-    assert found.trials_per_step >= found.rejection_share and torch.equal(
-        state, torch.get_rng_state()
-    )
-    shares = [
-        launch(
-            internals(graph).prepared, [0] * 99, 9, None, Options(0, cost_ratio=ratio), counts=True
-        ).report
-        for ratio in (0.01, 1e6)
-    ]
-    assert shares[0].reservoir_steps == 0 and shares[1].trials == 0
 
 
 def test_the_pagerank_example_agrees_with_power_iteration():

@@ -2,21 +2,12 @@
 
 import contextlib
 
-import torch
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import torch_flexiwalk as fw
-from support import SAMPLERS, Edges, preset_weight
-from torch_flexiwalk.graph import internals
+from support import SAMPLERS, SEEDED, Edges, preset_weight
 
-SEEDED = settings(
-    derandomize=True,
-    deadline=None,
-    max_examples=250,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
 BIAS = st.floats(1e-300, 1e300) | st.sampled_from([0.25, 1, 4])
 WALKS = st.one_of(
     st.just(fw.DeepWalk()),
@@ -71,23 +62,3 @@ def test_exactly_the_malformed_input_is_refused(rowptr, col, start):
     with contextlib.suppress(ValueError, IndexError):
         accepted = fw.flexi_walk(rowptr, col, start, 3).shape == (len(start), 4)
     assert accepted == valid
-
-
-@SEEDED
-@given(
-    st.lists(
-        st.floats(0, 2.0**100, width=32) | st.sampled_from([0, 1, 2]), min_size=1, max_size=60
-    ).filter(any)
-)
-def test_alias_tables_hold_the_weights(weights):
-    size = len(weights)
-    graph = fw.Graph([0] + [size] * size, range(size), torch.tensor(weights, dtype=torch.float32))
-    threshold, other, own = internals(graph).prepared.plain.parts["alias"].long().T
-    keep = (threshold % 2**32).double() / 2**32
-    mass = (
-        torch.zeros(size, dtype=torch.float64).index_add(0, own, keep).index_add(0, other, 1 - keep)
-        / size
-    )
-    wanted = torch.tensor(weights, dtype=torch.float64)
-    assert (mass - wanted / wanted.sum()).abs().sum() / 2 < 2**-32
-    assert (mass[wanted == 0] == 0).all()

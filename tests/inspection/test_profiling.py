@@ -1,0 +1,34 @@
+"""The measured cost ratio."""
+
+import warnings
+
+import pytest
+import torch
+
+import torch_flexiwalk as fw
+from support import (
+    tangle,
+)
+from torch_flexiwalk.graph import internals
+from torch_flexiwalk.running.kernel_call import Options, launch
+
+
+def test_profile(device):
+    graph = tangle(5, nodes=20, count=1500).graph(device, index=False)
+    state = torch.get_rng_state()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        found = fw.profile(graph, fw.Node2Vec(2, 0.5), num_walks=256)
+    assert found.cost_ratio > 0 and found.rejection_share + found.reservoir_share == pytest.approx(
+        1
+    )
+    assert found.trials_per_step >= found.rejection_share and torch.equal(
+        state, torch.get_rng_state()
+    )
+    shares = [
+        launch(
+            internals(graph).prepared, [0] * 99, 9, None, Options(0, cost_ratio=ratio), counts=True
+        ).report
+        for ratio in (0.01, 1e6)
+    ]
+    assert shares[0].reservoir_steps == 0 and shares[1].trials == 0
