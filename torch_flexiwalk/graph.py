@@ -13,7 +13,7 @@ from typing_extensions import Unpack
 
 from . import ops
 from .base import checks, engines
-from .base.memo import stamp
+from .base.stamps import Caution, Stamp
 from .preparing import convert, csr
 from .preparing.convert import Naming
 from .preparing.prepared_graph import Prepared
@@ -57,11 +57,11 @@ class Graph:
         self._adopt(Prepared.build(rows, index, label is not None), device, Naming())
         for name, source in sources.items():
             if len(source) and getattr(rows, name).data_ptr() == source.data_ptr():
-                self._borrowed[name] = (source, stamp(source))
+                self._borrowed[name] = (source, Stamp([source], Caution(), are_edges=True))
 
     def _adopt(self, prepared: Prepared, device: torch.device, naming: Naming) -> None:
         self._prepared = prepared
-        self._borrowed: dict[str, tuple[Tensor, object]] = {}
+        self._borrowed: dict[str, tuple[Tensor, Stamp]] = {}
         self._names, self.label_names, self.node_types = naming
         self._register(device)
 
@@ -211,7 +211,7 @@ class Graph:
 
     def _unedited(self) -> Prepared:
         for name, (source, earlier) in self._borrowed.items():
-            if stamp(source) != earlier:
+            if earlier.torch_counted_an_edit([source]):
                 raise RuntimeError(
                     f"`{name}` was edited after this Graph was made from it with index=False, "
                     "which reads it in place. Make a new Graph"
@@ -315,7 +315,9 @@ class Graph:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._borrowed = {name: (t, stamp(t)) for name, t in state["_borrowed"].items()}
+        self._borrowed = {
+            name: (t, Stamp([t], Caution(), True)) for name, t in state["_borrowed"].items()
+        }
         self._register(self._marker.device)
 
     def __repr__(self) -> str:

@@ -17,6 +17,7 @@ from typing_extensions import Unpack
 
 from .base import checks, engines
 from .base.memo import Memo
+from .base.stamps import Caution
 from .preparing import csr
 from .preparing.prepared_graph import Prepared
 from .running.kernel_call import Keywords, Options, launch, output_dtype
@@ -42,7 +43,7 @@ def _graph_behind(handle: Tensor) -> Prepared:
 
 
 def prepared(
-    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, distrust: bool = False
+    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, traced: bool = False
 ) -> Prepared:
     """The graph of these tensors, built once and kept while they live unedited."""
 
@@ -51,7 +52,7 @@ def prepared(
         return Prepared.build(rows, indexed=True, labelled=label is not None)
 
     tensors = [tensor for tensor in (rowptr, col, weight, label) if tensor is not None]
-    return _prepared.get(weight is None, tensors, build, distrust)
+    return _prepared.get(weight is None, tensors, build, Caution(traced))
 
 
 def is_traced(tensor: Tensor) -> bool:
@@ -98,9 +99,9 @@ def _sample(
     if rowptr.dim() == 0:
         graph = _graph_behind(rowptr)
     else:
-        graph = prepared(rowptr, col, weight, label, distrust=True)
+        graph = prepared(rowptr, col, weight, label, traced=True)
     options = Options(seed if drawn is None else int(drawn), *others)
-    nodes, edges, _ = launch(graph, start, length, walk, options, distrust=True)
+    nodes, edges, _ = launch(graph, start, length, walk, options, traced=True)
     no_edges = col.new_empty(0, dtype=torch.int64)
     return nodes.to(col.device), edges.to(col.device) if options.return_edges else no_edges
 

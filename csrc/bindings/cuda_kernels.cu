@@ -1,6 +1,8 @@
 // The CUDA operators that no walk is part of.
 #include "bindings/cuda_launch.cuh"
+#include "bindings/digest.h"
 #include "bindings/skipgram.h"
+#include "cuda/digest_kernel.cuh"
 #include "cuda/skipgram_kernel.cuh"
 #include "cuda/summary_kernel.cuh"
 
@@ -10,6 +12,12 @@ namespace {
 void summarize(Tensors tensors, Tensor summary) {
   const Graph graph = graph_of(tensors);
   launch(summary, graph.num_nodes, cuda::summary_kernel, graph, pointer<RowSummary>(summary));
+}
+
+void digest(Tensor tensor, bool whole, Tensor sum) {
+  const Digest digest = digest_of(tensor, whole, 0);
+  launch(sum, digest.pieces() / cuda::kLanes + 1, cuda::digest_kernel, digest,
+         pointer<int64_t>(sum));
 }
 
 struct CudaTrainer {
@@ -23,6 +31,8 @@ struct CudaTrainer {
 
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("summarize"), "(Tensor[] graph, Tensor(a!) summary) -> ()",
             &summarize)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("digest"),
+            "(Tensor tensor, bool whole, Tensor(a!) sum) -> ()", &digest)
 FW_SKIPGRAM_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("skipgram"), CudaTrainer)
 
 }  // namespace flexiwalk::bindings

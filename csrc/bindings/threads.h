@@ -18,4 +18,11 @@ void on_threads(int64_t useful_threads, const Work& work) {
   torch::stable::parallel_for(0, threads, 1, [&](int64_t, int64_t) { work(threads); });
 }
 
+// Calls work(begin, end) on parts of [0, size) that are at least `grain` long.
+template <class Work>
+void in_chunks(int64_t size, int64_t grain, const Work& work) {
+  if (size < 2 * grain) return work(0, size);
+  torch::stable::parallel_for(0, size, grain, work);
+}
+
 }  // namespace flexiwalk::bindings

@@ -9,10 +9,12 @@
 #define FW_INLINE __host__ __device__ __forceinline__
 #define FW_COLD __host__ __device__ __forceinline__
 #define FW_TEAM __device__ __forceinline__  // for code that a warp runs together
+#define FW_UNROLL
 #else
 #define FW_INLINE inline __attribute__((always_inline))
 #define FW_COLD inline __attribute__((noinline))
 #define FW_TEAM inline
+#define FW_UNROLL _Pragma("GCC unroll 8")  // which -O2 does not do unasked
 #endif
 
 #define FW_UNLIKELY(condition) __builtin_expect(!!(condition), 0)

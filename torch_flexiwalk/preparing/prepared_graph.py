@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ..base import engines
 from ..base.memo import Memo
+from ..base.stamps import Caution
 from ..compiler.bounds import Statistic
 from ..compiler.program import Program
 from . import candidates, indexes, statistics
@@ -71,18 +72,18 @@ class Prepared:
         return self._num_labels
 
     def candidates_for(
-        self, program: Program, values: dict[str, Any], distrust: bool
+        self, program: Program, values: dict[str, Any], caution: Caution
     ) -> Candidates:
         analysis = program.analysis
         if analysis.wanted_label:
             return self.grouped_by_label()
         if analysis.key_field and self.indexed and self.num_edges:
-            field = self.array(values[analysis.key_field], distrust)
+            field = self.array(values[analysis.key_field], caution)
             build = functools.partial(candidates.by_key, self.csr, field)
-            return self._derived.get("window", [field], build, distrust) or self.plain
+            return self._derived.get("window", [field], build, caution) or self.plain
         return self.plain
 
-    def array(self, value: Tensor | tuple[Any, ...], distrust: bool = False) -> Tensor:
+    def array(self, value: Tensor | tuple[Any, ...], caution: Caution) -> Tensor:
         """A list or tensor field, in a form that the kernels read."""
         if isinstance(value, tuple):
             return _list_tensor(value, bool(value) and isinstance(value[0], float), self.home)
@@ -96,9 +97,9 @@ class Prepared:
             with torch.inference_mode(False):
                 return torch.empty(value.shape, dtype=dtype, device=self.home).copy_(value)
 
-        return self._derived.get("array", [value], convert, distrust)
+        return self._derived.get("array", [value], convert, caution)
 
-    def statistic(self, statistic: Statistic, values: dict[str, Any], distrust: bool) -> Tensor:
-        field = self.array(values[statistic.source], distrust) if statistic.is_field else None
+    def statistic(self, statistic: Statistic, values: dict[str, Any], caution: Caution) -> Tensor:
+        field = self.array(values[statistic.source], caution) if statistic.is_field else None
         build = functools.partial(statistics.compute, self.csr, statistic, field)
-        return self._derived.get(statistic, [] if field is None else [field], build, distrust)
+        return self._derived.get(statistic, [] if field is None else [field], build, caution)

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from ..base import checks, engines
 from ..base.memo import Memo
+from ..base.stamps import Caution
 from ..ops import stay_at_dead_ends
 from ..preparing import csr
 from ..preparing.prepared_graph import Prepared
@@ -31,7 +32,7 @@ def _walk_edge_list(
         return Prepared.build(rows, indexed=True, labelled=False)
 
     tensors = [tensor for tensor in (row, col, weight) if tensor is not None]
-    graph, walk = _prepared.get(num_nodes, tensors, build), Node2Vec(p, q)
+    graph, walk = _prepared.get(num_nodes, tensors, build, Caution()), Node2Vec(p, q)
     start, options = checks.integers("start", start), Options(return_edges=return_edges)
     beyond = start.long() >= graph.num_nodes
     if num_nodes is None and beyond.any():

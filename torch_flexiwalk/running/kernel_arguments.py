@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from torch import Tensor
 
+from ..base.stamps import Caution
 from ..base.toolchain import Engine
 from ..compiler import build
 from ..compiler.program import Program
@@ -34,22 +35,21 @@ def _scan_cost(graph: Prepared, program: Program) -> float:
 
 
 def _bind(
-    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, distrust: bool
+    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, caution: Caution
 ) -> Binding:
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)
     analysis = program.analysis
     if analysis.reads_label and not graph.labelled:
         raise ValueError(f"{program.title} reads edge labels, but the graph was given no `label`")
-    candidates = graph.candidates_for(program, values, distrust)
+    candidates = graph.candidates_for(program, values, caution)
     num_labels = candidates.num_labels or (graph.label_span() if analysis.wanted_label else 0)
-    arrays = [graph.array(values[name], distrust) for name in program.arrays]
+    arrays = [graph.array(values[name], caution) for name in program.arrays]
     return Binding(
         program,
         build.kernel(program, engine),
         candidates.tensors(graph.csr, wants_edges or analysis.reads_edge),
-        arrays
-        + [graph.statistic(statistic, values, distrust) for statistic in analysis.statistics],
+        arrays + [graph.statistic(statistic, values, caution) for statistic in analysis.statistics],
         [
             num_labels,
             candidates.labels_count_from_zero,
@@ -61,12 +61,14 @@ def _bind(
     )
 
 
-def bind(graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, distrust: bool) -> Binding:
+def bind(
+    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, caution: Caution
+) -> Binding:
     """A preset's binding is kept, since making it costs more than a short walk. Other walks may
     hold tensors, which must be checked for edits and must not be kept alive.
     """
     if type(walk) not in _PRESET_CLASSES:
-        return _bind(graph, walk, engine, wants_edges, distrust)
+        return _bind(graph, walk, engine, wants_edges, caution)
     key = type(walk), engine.name, wants_edges
     earlier, binding = graph.bindings.get(key, (None, None))
     try:
@@ -74,6 +76,6 @@ def bind(graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, distrus
             return binding  # type: ignore[no-any-return]
     except (RuntimeError, ValueError):  # an array was assigned to a field, and has no truth value
         pass
-    made = _bind(graph, walk, engine, wants_edges, distrust)
+    made = _bind(graph, walk, engine, wants_edges, caution)
     graph.bindings[key] = copy.deepcopy(vars(walk)), made
     return made

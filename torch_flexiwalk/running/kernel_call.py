@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ..base import checks, engines, memory
+from ..base.stamps import Caution
 from ..compiler.errors import Line
 from ..compiler.program import Program
 from ..preparing.prepared_graph import Prepared
@@ -118,14 +119,16 @@ def launch(
     *,
     streams: Tensor | None = None,
     counts: bool = False,
-    distrust: bool = False,
+    traced: bool = False,
 ) -> Result:
-    """`streams` numbers the walks, in place of 0, 1, 2... See memo.stamp for `distrust`."""
+    """`streams` numbers the walks, in place of 0, 1, 2..."""
     home, none, wants_edges = graph.home, graph.nothing, bool(options.return_edges)
     engine = engines.engine_of(home)
     start = checks.integers("start", start)
     length, count = checks.integer("walk_length", walk_length), start.numel()
-    bound = bind(graph, _DEFAULT_WALK if walk is None else walk, engine, wants_edges, distrust)
+    bound = bind(
+        graph, _DEFAULT_WALK if walk is None else walk, engine, wants_edges, Caution(traced)
+    )
     integers, reals = _settings(options, bound.cost_ratio)
     program, wants_bounds = bound.program, options.sampler != "reservoir"
     if program.analysis.unbounded and wants_bounds:

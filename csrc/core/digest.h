@@ -1,0 +1,55 @@
+// A checksum of a tensor's bytes, which tells whether it was edited where torch counts no edits.
+//
+// It is a sum of keyed hashes, one for each piece, so pieces can be read by any thread in any
+// order. A sample reads a fixed number of pieces, spread evenly but on no regular stride.
+#pragma once
+
+#include "core/portable.h"
+
+namespace flexiwalk {
+
+class Digest {
+  static constexpr int64_t kPiece = 64, kSampledPieces = 128, kAlwaysWhole = 32 << 10;
+
+ public:
+  // A sampled piece begins at a multiple of `unit`, which is the distance between entries.
+  Digest(const void* data, int64_t bytes, int64_t unit, bool whole, uint64_t key)
+      : data_(static_cast<const char*>(data)),
+        bytes_(bytes),
+        unit_(whole || bytes <= kAlwaysWhole ? 0 : unit),
+        units_(unit_ ? bytes / unit_ : 0),
+        key_(key) {}
+
+  FW_INLINE int64_t pieces() const {
+    return unit_ ? kSampledPieces : (bytes_ + kPiece - 1) / kPiece;
+  }
+
+  FW_INLINE uint64_t of_piece(int64_t piece) const {
+    uint64_t salt = (piece + 1) * 0x9e3779b97f4a7c15;
+    int64_t begin = piece * kPiece;
+    if (unit_) {
+      const uint64_t place = piece * (UINT64_MAX / kSampledPieces) + salt / kSampledPieces;
+      begin = multiply_wide(place, units_).high * unit_;
+    }
+    uint64_t words[kPiece / 8] = {}, sum = 0;
+    if (FW_UNLIKELY(begin + kPiece > bytes_)) {
+      memcpy(words, data_ + begin, bytes_ - begin);
+    } else {
+      memcpy(words, data_ + begin, kPiece);
+    }
+    FW_UNROLL
+    for (int i = 0; i < kPiece / 8; i += 2) {
+      salt += key_;
+      const Product mixed = multiply_wide(words[i] ^ salt, words[i + 1] ^ (salt >> 1) ^ key_);
+      sum += mixed.high ^ mixed.low;
+    }
+    return sum;
+  }
+
+ private:
+  const char* data_;
+  int64_t bytes_, unit_, units_;
+  uint64_t key_;
+};
+
+}  // namespace flexiwalk

@@ -1,0 +1,121 @@
+"""Each way to edit a tensor is noticed, and leaving it alone is too."""
+
+import sys
+
+import pytest
+import torch
+
+import emulation
+from torch_flexiwalk.base import stamps
+from torch_flexiwalk.base.stamps import Caution, Stamp
+
+LARGE = 300_001
+USUAL, TRACED, WAIVED = Caution(), Caution(traced=True), Caution(waived=True)
+
+
+def noticed(tensor, edit, caution=USUAL):
+    stamp = Stamp([tensor], caution, are_edges=False)
+    assert stamp.holds([tensor], caution)
+    edit()
+    return not stamp.holds([tensor], caution)
+
+
+@pytest.mark.parametrize("optimiser", ["SGD", "Adam", "AdamW", "Adagrad"])
+def test_a_fused_step_that_moves_one_entry(optimiser):
+    weight, other = (torch.nn.Parameter(torch.ones(LARGE)) for _ in range(2))
+    sparse = torch.nn.Parameter(torch.eye(2).to_sparse())
+    weight.grad = torch.zeros(LARGE).index_fill_(0, torch.tensor(7777), 1)
+    step = getattr(torch.optim, optimiser)([weight, other], 0.1, weight_decay=0, fused=True).step
+    assert noticed(weight.detach()[5:], step)
+    assert not noticed(other.detach(), step)
+    assert not noticed(weight.detach(), torch.optim.SGD([sparse]).step)
+
+
+def test_the_hook_leaves_a_compiled_optimiser_in_one_piece():
+    def graph_breaks():
+        torch.compiler.reset()
+        return torch._dynamo.explain(lambda: optimiser.step())().graph_break_count
+
+    weight = torch.nn.Parameter(torch.ones(LARGE))
+    weight.grad = torch.zeros(LARGE).index_fill_(0, torch.tensor(7777), 1)
+    optimiser = torch.optim.SGD([weight], 0.1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys.modules["torch.optim.optimizer"], "_global_optimizer_post_hooks", {})
+        without = graph_breaks()
+    assert noticed(weight.detach(), torch.compile(optimiser.step, backend="aot_eager"))
+    assert graph_breaks() == without
+
+
+@pytest.mark.parametrize("dtype", [torch.uint8, torch.float32, torch.float64], ids=str)
+@pytest.mark.parametrize(
+    "part",
+    [slice(None), slice(1, None, 2), slice(3, None, 64), slice(-5000, None), slice(900, 6000)],
+    ids=str,
+)
+def test_a_wide_edit_through_numpy(dtype, part):
+    for tensor in (torch.ones(LARGE, dtype=dtype), torch.ones(LARGE, 3, dtype=dtype)[:, 2]):
+        assert noticed(tensor, lambda t=tensor: t.numpy()[part].fill(2))
+
+
+@pytest.mark.parametrize("size", [1, 15, 16, 17, 4096])
+def test_any_edit_of_a_small_tensor(size):
+    tensor = torch.arange(size, dtype=torch.float64)
+    for at in {0, size // 2, size - 1}:
+        assert noticed(tensor, lambda at=at: tensor.data[at].add_(1))
+    assert size == 1 or noticed(tensor, lambda: tensor.data.copy_(tensor.roll(8)))
+
+
+@pytest.mark.parametrize("at", [0, 7777, LARGE - 1])
+def test_one_entry_where_torch_counts_no_edits(at):
+    plain = torch.ones(LARGE)
+    assert noticed(plain, plain.data[at].zero_, TRACED)
+    with torch.inference_mode():
+        tensor = torch.ones(LARGE)
+        assert noticed(tensor, tensor[at].zero_)
+
+
+def test_an_edit_that_compiled_code_makes_after_its_walks():
+    tensor = torch.ones(LARGE)
+    stamp = Stamp([tensor], TRACED, are_edges=False)
+    assert all(stamp.holds([tensor], TRACED) for _ in range(9))
+    tensor.data[7777] = 0
+    assert not stamp.holds([tensor], USUAL)
+
+
+@pytest.mark.parametrize(
+    ("mode", "caution", "are_edges", "whole"),
+    [
+        (torch.no_grad, USUAL, False, False),
+        (torch.no_grad, TRACED, True, False),
+        (torch.no_grad, TRACED, False, True),
+        (torch.no_grad, Caution(traced=True, waived=True), False, False),
+        (torch.inference_mode, USUAL, True, True),
+        (torch.inference_mode, WAIVED, False, False),
+    ],
+)
+def test_when_a_warm_call_reads_a_whole_tensor(monkeypatch, mode, caution, are_edges, whole):
+    reads, digest = [], stamps.digest
+    monkeypatch.setattr(stamps, "digest", lambda t, whole: reads.append(whole) or digest(t, whole))
+    with mode():
+        tensors = [torch.ones(LARGE)]
+    stamp = Stamp(tensors, caution, are_edges)
+    assert all(stamp.holds(tensors, caution) for _ in range(9))
+    assert reads[-1] == whole
+
+
+def test_threads_do_not_change_a_digest(set_threads):
+    tensor, found = torch.rand(LARGE * 3), set()
+    for threads in (1, 2, 3):
+        set_threads(threads)
+        found.add(stamps.digest([tensor], whole=True))
+    assert len(found) == 1
+
+
+@pytest.mark.emulator
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("size", [0, 17, LARGE])
+def test_the_cuda_kernel_gives_the_same_digest(size, whole):
+    emulation.load_kernels()
+    tensor, total = torch.rand(size), torch.zeros(1, dtype=torch.int64)
+    torch.ops.flexiwalk_native.emulated_digest(tensor, whole, total)
+    assert int(total) == stamps.digest([tensor], whole)
