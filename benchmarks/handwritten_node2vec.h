@@ -6,6 +6,7 @@ namespace flexiwalk::handwritten {
 struct Policy {
   static constexpr bool kFactorsWeight = true, kAsksAdjacency = true, kAsksReturn = true;
   static constexpr bool kBoundsPerKernel = true, kFlat = false;
+  static constexpr Factor kFactor = Factor::kWeight;
   static constexpr Window kWindow = Window::kNone;
   struct State {};
 

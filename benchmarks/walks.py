@@ -148,7 +148,10 @@ def costs(bench: Bench) -> None:
     for weights, index in ((None, True), ("[1,5)", True), ("int8", False)):
         given = {t.data_ptr() for t in (bench.col, bench.weights(weights)) if t is not None}
         seconds, graph = timed(functools.partial(bench.build, weights, None, index))
-        rows, parts = internals(graph).prepared.csr, internals(graph).prepared.plain.parts.values()
+        rows, parts = (
+            internals(graph).prepared.complete().csr,
+            internals(graph).prepared.plain.parts.values(),
+        )
         per_edge = sum(t.nbytes for t in (*rows[1:6], *parts) if t.data_ptr() not in given)
         per_node = rows.rowptr.nbytes + rows.summary.nbytes
         row(

@@ -12,6 +12,7 @@ EMULATED = toolchain.Engine(
     toolchain.CUDA.header,
     include_dirs=(ROOT / "tests" / "emulator", toolchain.HEADERS),
     cost_ratio=toolchain.CUDA.cost_ratio,
+    library="emulated",
 )
 
 

@@ -49,10 +49,11 @@ programs = [fields.program_of(w, fields.values_of(w)) for w in (*presets.one_of_
 names = [f"cuda_{program.name}" for program in programs]
 assert not hasattr(torch.ops.flexiwalk_native, names[-1]) or device == "cuda"
 build.kernel(programs[-1], engines.CUDA)
-for name in (*names, "cuda_summarize", "cuda_skipgram"):
+others = "summarize", "weigh", "row_statistics", "digest", "skipgram"
+for name in (*names, *(f"cuda_{other}" for other in others)):
     operator = getattr(torch.ops.flexiwalk_native, name).default
     assert operator.has_kernel_for_dispatch_key("CUDA"), name
-print("CUDA kernels registered: 4 presets, a user's walk, the row summary and skip-gram")
+print("CUDA kernels registered: 4 presets, a user's walk, the streaming passes and skip-gram")
 """
 
 
@@ -99,9 +100,7 @@ def check_registers(log):
     pattern = r"entry function '(\w*walk_kernel\w*)' for 'sm_86'.*?"
     pattern += r"(\d+) bytes spill stores, (\d+) bytes spill loads.*?Used (\d+) registers"
     kernels = re.findall(pattern, log, re.DOTALL)
-    assert len(kernels) == 4 * 3, (
-        f"ptxas reported {len(kernels)} kernels, not three for each preset"
-    )
+    assert len(kernels) == 4 * 4, f"ptxas reported {len(kernels)} kernels, not four for each preset"
     for name, stores, loads, registers in kernels:
         assert stores == loads == "0" and int(registers) <= 64, (name, stores, loads, registers)
     counts = [int(kernel[3]) for kernel in kernels]

@@ -4,6 +4,7 @@ import copy
 import pickle
 import re
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -132,8 +133,9 @@ def test_an_unseen_edit_is_no_crash(device, sampler):
     graph = fw.Graph(rowptr, col, weight, label, index=False).to(device)
     col.numpy()[::2], col.numpy()[1::3] = 2**31 - 1, -5
     weight.numpy()[:3] = np.nan, -1, np.inf
-    for walk in PRESETS:
-        assert graph.walk([0, 1] * 100, 6, walk, sampler=sampler).max() < graph.num_nodes
+    with pytest.warns(UserWarning, match="`col` was edited") if device == "cpu" else nullcontext():
+        for walk in PRESETS:
+            assert graph.walk([0, 1] * 100, 6, walk, sampler=sampler).max() < graph.num_nodes
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from torch._subclasses import FakeTensorMode
 import torch_flexiwalk as fw
 from support import python, tangle
 from torch_flexiwalk import ops
+from torch_flexiwalk.base.stamps import Caution
 from torch_flexiwalk.preparing import csr
 
 walk = torch.ops.flexiwalk.walk
@@ -28,7 +29,8 @@ def test_the_schema():
     assert str(walk.default._schema) == (
         "flexiwalk::walk(Tensor rowptr, Tensor col, Tensor start, int walk_length, "
         'str kind="deepwalk", '
-        "float[] params=[], Tensor? weight=None, Tensor? label=None, int? seed=None) -> Tensor"
+        "float[] params=[], Tensor? weight=None, Tensor? label=None, int? seed=None, "
+        "bool? live=None) -> Tensor"
     )
 
 
@@ -178,7 +180,7 @@ def test_a_graph_is_prepared_once_and_keeps_nothing_alive(monkeypatch):
     assert len(builds) == 1
     watched = (
         weakref.ref(pairs.untyped_storage()),
-        weakref.ref(ops.prepared(rowptr, pairs[1], None, None)),
+        weakref.ref(ops.prepared(rowptr, pairs[1], None, Caution())),
     )
     del pairs
     gc.collect()

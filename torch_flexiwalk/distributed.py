@@ -29,13 +29,21 @@ def walk(
         `(index, walks)`, and with `return_edges` also the edges. `walks[i]` is row `index[i]` of
         what one process gets from the same seed.
     """
+    if (weight := options.pop("weight", None)) is not None:
+        weight, options["live"] = checks.tensor("weight", weight), True
     settings = Options(**options)
     settings = settings._replace(seed=ranks.agreed_seed(settings.seed))
     start = checks.integers("start", start)
     checks.nodes("start", start, graph.num_nodes)
     index = work_split.share(0, len(start), *ranks.place())
     nodes, edges, _ = launch(
-        internals(graph).prepared, start[index], walk_length, walk, settings, streams=index
+        internals(graph).prepared,
+        start[index],
+        walk_length,
+        walk,
+        settings,
+        weight=weight,
+        streams=index,
     )
     results = (index, nodes, edges) if settings.return_edges else (index, nodes)
     return tuple(result.to(graph.device) for result in results)
@@ -50,7 +58,7 @@ class WalkDataset(IterableDataset[Tensor]):
     Args:
         start: the nodes to walk from. By default, all.
         seed: if None, the ranks agree on one, and so must all make the dataset.
-        options: `restart`, `stop`, `sampler` and `cost_ratio`, as in `Graph.walk`.
+        options: `restart`, `stop`, `sampler`, `cost_ratio` and `live`, as in `Graph.walk`.
     """
 
     def __init__(

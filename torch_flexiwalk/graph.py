@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, overload
 
@@ -17,15 +18,28 @@ from .base.stamps import Caution, Stamp
 from .preparing import convert, csr
 from .preparing.convert import Naming
 from .preparing.prepared_graph import Prepared
+from .preparing.topology import Topology
 from .running import work_split
-from .running.kernel_call import Keywords, Options, launch
+from .running.kernel_call import Keywords, Options, is_live, launch
 from .saving import graph_file
 from .walks import Walk
 
 Device = torch.device | str | int
+# From this many edges a graph is indexed as it is made, so that forked workers share the indexes.
+_WORTH_SHARING = 1 << 20
+
+
+def _prepare(topology: Topology, weight: Any, borrow: bool = False) -> Prepared:
+    prepared = Prepared.of(topology, weight, borrow)
+    return prepared.complete() if prepared.num_edges >= _WORTH_SHARING else prepared
+
+
+def _stamp(name: str, source: Tensor) -> Stamp:
+    return Stamp(source, Caution(), is_edges=name != "weight")
 
 
 class _GraphKeywords(Keywords, total=False):
+    weight: Any
     devices: Sequence[Device] | None
 
 
@@ -39,7 +53,7 @@ class Graph:
         label: `[num_edges]` integers.
         index: whether to build per-edge indexes. Without them walks are slower but just as exact,
             and sorted int32 rows, weights and labels are read in place. Editing such a tensor
-            then makes the next walk raise.
+            with torch then makes the next walk raise, unless that is live and the weights changed.
 
     Attributes:
         label_names: what each label stands for, if the graph's source said so.
@@ -52,12 +66,13 @@ class Graph:
         given = {"col": col, "weight": weight, "label": label}
         sources = {name: checks.tensor(name, x) for name, x in given.items() if x is not None}
         device = checks.vector("col", col).device
-        per_edge = sources["col"], sources.get("weight"), sources.get("label")
-        rows = csr.from_rows(rowptr, *per_edge, engines.home_of(device), borrow=not index)
-        self._adopt(Prepared.build(rows, index, label is not None), device, Naming())
+        home = engines.home_of(device)
+        rows = csr.from_rows(rowptr, sources["col"], sources.get("label"), home, borrow=not index)
+        topology = Topology(*rows, index, label is not None)
+        self._adopt(_prepare(topology, sources.get("weight"), borrow=not index), device, Naming())
         for name, source in sources.items():
-            if len(source) and getattr(rows, name).data_ptr() == source.data_ptr():
-                self._borrowed[name] = (source, Stamp([source], Caution(), are_edges=True))
+            if len(source) and getattr(self._prepared.csr, name).data_ptr() == source.data_ptr():
+                self._borrowed[name] = source, _stamp(name, source)
 
     def _adopt(self, prepared: Prepared, device: torch.device, naming: Naming) -> None:
         self._prepared = prepared
@@ -79,8 +94,10 @@ class Graph:
     @classmethod
     def _from_edges(cls, edges: convert.Edges, index: bool) -> Graph:
         device = edges.src.device
-        rows = csr.from_pairs(*edges[:5], engines.home_of(device))
-        return cls._of(Prepared.build(rows, index, edges.label is not None), device, edges.naming)
+        home = engines.home_of(device)
+        rows = csr.from_pairs(edges.src, edges.dst, edges.label, edges.num_nodes, home)
+        topology = Topology(*rows, index, edges.label is not None)
+        return cls._of(_prepare(topology, edges.weight), device, edges.naming)
 
     @classmethod
     def from_edge_index(
@@ -209,13 +226,30 @@ class Graph:
         moved._register(device)
         return moved
 
-    def _unedited(self) -> Prepared:
-        for name, (source, earlier) in self._borrowed.items():
-            if earlier.torch_counted_an_edit([source]):
+    def _unedited(self, live: bool | None = None) -> Prepared:
+        """Looks at the tensors that are read in place, and follows the weights where it may."""
+        for name, (source, stamp) in self._borrowed.items():
+            if live and name == "weight":  # the call brings its own
+                continue
+            if stamp.torch_counted_an_edit(source):
                 raise RuntimeError(
                     f"`{name}` was edited after this Graph was made from it with index=False, "
                     "which reads it in place. Make a new Graph"
+                    + ", or walk with live=True"
+                    * (name == "weight")
                 )
+            if stamp.holds(source, Caution(waived=live is False)):
+                continue
+            if name != "weight":
+                warnings.warn(
+                    f"`{name}` was edited after this Graph was made from it with index=False, so "
+                    "its walks are undefined. Make a new Graph",
+                    stacklevel=3,
+                )
+                break
+            fresh = _stamp(name, source)
+            self._prepared = Prepared.of(self._prepared.topology, source, borrow=True)
+            self._borrowed, self._replicas = self._borrowed | {name: (source, fresh)}, {}
         return self._prepared
 
     def _replica(self, device: Device) -> Prepared:
@@ -268,6 +302,8 @@ class Graph:
         sampler: str = "auto",
         cost_ratio: float | None = None,
         devices: Sequence[Device] | None = None,
+        live: bool | None = None,
+        weight: Any = None,
     ) -> Tensor | tuple[Tensor, Tensor]:
         """Samples one random walk from each start node.
 
@@ -284,26 +320,36 @@ class Graph:
             sampler: "auto", "rejection" or "reservoir". They differ only in speed.
             cost_ratio: the cost of a rejection trial in scanned edges, as `profile` measures it.
             devices: copy the graph to each of these, once, and share the walks among them.
+            live: read the weights and the walk's fields afresh, whatever edited them. None means
+                True if one of them requires grad. It changes the draws, and not their distribution.
+            weight: `[num_edges]` weights for this call alone, in the order that the edges were
+                given. Such a call is live.
 
         Returns:
             `[num_walks, walk_length + 1]` nodes on the graph's device, padded with -1; int32 if
             `start` is, else int64. With `return_edges`, also `[num_walks, walk_length]` edge ids in
             the order that the edges were given, and -1 where none was taken.
         """
-        options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio)
+        if weight is not None:
+            weight, live = checks.tensor("weight", weight), True
+        elif self._borrowed and is_live(live, None, walk):
+            weight, live = self._borrowed.get("weight", (None,))[0], True
+        options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live)
         if devices is not None:
             if isinstance(devices, str) or len(devices) == 0:
                 raise ValueError(f"devices must be a list of at least one device, got {devices!r}")
-            self._unedited()
+            self._unedited(live)
             replicas = [self._replica(device) for device in devices]
             nodes, edges = work_split.walk_on_replicas(
-                replicas, start, walk_length, walk, options, self.device
+                replicas, start, walk_length, walk, options, weight, self.device
             )
         elif ops.is_traced(self._marker):
-            graph = self._handle, self._marker, None, None
+            graph = self._handle, self._marker, weight, None
             nodes, edges = ops.record(graph, start, walk_length, walk, options)
         else:
-            nodes, edges, _ = launch(self._unedited(), start, walk_length, walk, options)
+            nodes, edges, _ = launch(
+                self._unedited(live), start, walk_length, walk, options, weight=weight
+            )
             if self._prepared.home != self.device:
                 nodes, edges = nodes.to(self.device), edges.to(self.device)
         return (nodes, edges) if return_edges else nodes
@@ -315,9 +361,7 @@ class Graph:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._borrowed = {
-            name: (t, Stamp([t], Caution(), True)) for name, t in state["_borrowed"].items()
-        }
+        self._borrowed = {name: (t, _stamp(name, t)) for name, t in state["_borrowed"].items()}
         self._register(self._marker.device)
 
     def __repr__(self) -> str:

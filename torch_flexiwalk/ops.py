@@ -17,42 +17,46 @@ from typing_extensions import Unpack
 
 from .base import checks, engines
 from .base.memo import Memo
-from .base.stamps import Caution
+from .base.stamps import USUAL, Caution
 from .preparing import csr
 from .preparing.prepared_graph import Prepared
-from .running.kernel_call import Keywords, Options, launch, output_dtype
+from .preparing.topology import Topology
+from .running.kernel_call import Keywords, Options, is_live, launch, output_dtype
 from .walks import DeepWalk, Node2Vec, Walk, fields
 from .walks.presets import preset
 
 _library = torch.library.Library("flexiwalk", "DEF")
-_prepared = Memo()
-_graphs: dict[int, weakref.WeakMethod[Callable[[], Prepared]]] = {}
+_prepared = Memo(of_edges=True)
+_graphs: dict[int, weakref.WeakMethod[Callable[[bool | None], Prepared]]] = {}
 
 
-def handle_for(source: Callable[[], Prepared]) -> Tensor:
+def handle_for(source: Callable[[bool | None], Prepared]) -> Tensor:
     """A tensor through which traced code reaches a Graph, for as long as that lives."""
     key = secrets.randbits(63)
     _graphs[key] = weakref.WeakMethod(source, lambda _: _graphs.pop(key, None))
     return torch.tensor(key, device="cpu")
 
 
-def _graph_behind(handle: Tensor) -> Prepared:
-    source = _graphs[int(handle)]()
-    assert source is not None
-    return source()
+def _graph_behind(handle: Tensor, live: bool | None) -> Prepared:
+    source = _graphs.get(int(handle), lambda: None)()
+    if source is None:
+        raise RuntimeError(
+            "this model was traced from Graph.walk, and that Graph is not in this process. To "
+            "store a model, give it the tensors of Graph.to_csr() as buffers, and call "
+            "torch.ops.flexiwalk.walk or flexi_walk on those"
+        )
+    return source(live)
 
 
-def prepared(
-    rowptr: Tensor, col: Tensor, weight: Tensor | None, label: Tensor | None, traced: bool = False
-) -> Prepared:
-    """The graph of these tensors, built once and kept while they live unedited."""
+def prepared(rowptr: Tensor, col: Tensor, label: Tensor | None, caution: Caution) -> Prepared:
+    """The unweighted graph of these tensors, built once and kept while they live unedited."""
 
     def build() -> Prepared:
-        rows = csr.from_rows(rowptr, col, weight, label, engines.home_of(col.device), borrow=False)
-        return Prepared.build(rows, indexed=True, labelled=label is not None)
+        rows = csr.from_rows(rowptr, col, label, engines.home_of(col.device), borrow=False)
+        return Prepared(Topology(*rows, indexed=True, labelled=label is not None))
 
-    tensors = [tensor for tensor in (rowptr, col, weight, label) if tensor is not None]
-    return _prepared.get(weight is None, tensors, build, Caution(traced))
+    tensors = [rowptr, col] if label is None else [rowptr, col, label]
+    return _prepared.get(None, tensors, build, caution)
 
 
 def is_traced(tensor: Tensor) -> bool:
@@ -74,6 +78,8 @@ def record(
     """
     drawn = torch.randint(2**63 - 1, (), device="cpu") if options.seed is None else None
     seed = options.seed or 0
+    # Compiled code hands the operator tensors that no longer require grad.
+    live = options.live if options.live is not None else is_live(None, graph[2], walk) or None
     result: tuple[Tensor, Tensor] = torch.ops.flexiwalk._sample(
         *graph,
         start if isinstance(start, Tensor) else torch.as_tensor(start),
@@ -81,7 +87,8 @@ def record(
         *fields.pack(DeepWalk() if walk is None else walk),
         drawn,
         seed - 2**64 if seed >= 2**63 else seed,
-        *options[1:],
+        *options[1:-1],
+        live,
     )
     return result
 
@@ -96,12 +103,12 @@ def _sample(
     *rest: Any,
 ) -> tuple[Tensor, Tensor]:
     walk, (drawn, seed, *others) = fields.unpack(*rest[:4]), rest[4:]
-    if rowptr.dim() == 0:
-        graph = _graph_behind(rowptr)
-    else:
-        graph = prepared(rowptr, col, weight, label, traced=True)
     options = Options(seed if drawn is None else int(drawn), *others)
-    nodes, edges, _ = launch(graph, start, length, walk, options, traced=True)
+    if rowptr.dim() == 0:
+        graph = _graph_behind(rowptr, options.live)
+    else:
+        graph = prepared(rowptr, col, label, Caution(True, options.live is False))
+    nodes, edges, _ = launch(graph, start, length, walk, options, weight=weight, traced=True)
     no_edges = col.new_empty(0, dtype=torch.int64)
     return nodes.to(col.device), edges.to(col.device) if options.return_edges else no_edges
 
@@ -129,9 +136,10 @@ def _walk_csr(
 ) -> tuple[Tensor, Tensor]:
     if is_traced(graph[1]):
         return record(graph, start, walk_length, walk, options)
-    device, ready = graph[1].device, prepared(*graph)
-    nodes, edges, _ = launch(ready, start, walk_length, walk, options)
-    return (nodes, edges) if ready.home == device else (nodes.to(device), edges.to(device))
+    rowptr, col, weight, label = graph
+    ready = prepared(rowptr, col, label, Caution(waived=True) if options.live is False else USUAL)
+    nodes, edges, _ = launch(ready, start, walk_length, walk, options, weight=weight)
+    return (nodes, edges) if col.is_cpu else (nodes.to(col.device), edges.to(col.device))
 
 
 @overload
@@ -189,10 +197,12 @@ def flexi_walk(
     stop: float = 0.0,
     sampler: str = "auto",
     cost_ratio: float | None = None,
+    live: bool | None = None,
 ) -> Tensor | tuple[Tensor, Tensor]:
     """Samples one random walk from each start node of a CSR graph.
 
-    The first call checks and indexes the graph. Later calls on the same tensors reuse that work.
+    The first call checks the graph, and later ones on the same tensors reuse that work. Edits are
+    followed, but for a small one that bypasses torch in a large tensor, which needs `live=True`.
 
     Args:
         rowptr: `[num_nodes + 1]` offsets into `col`.
@@ -202,17 +212,20 @@ def flexi_walk(
 
     The other arguments, and the result, are those of `Graph.walk`.
     """
+    if live is None and getattr(weight, "requires_grad", False):
+        live = True
     graph = (
         checks.tensor("rowptr", rowptr),
         checks.tensor("col", col),
         None if weight is None else checks.tensor("weight", weight),
         None if label is None else checks.tensor("label", label),
     )
-    options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio)
+    options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live)
     nodes, edges = _walk_csr(graph, start, walk_length, walk, options)
     return (nodes, edges) if return_edges else nodes
 
 
+_NO_OPTIONS = Options()
 _preset = functools.lru_cache(maxsize=64)(preset)
 
 
@@ -226,9 +239,11 @@ def _walk(
     weight: Tensor | None = None,
     label: Tensor | None = None,
     seed: int | None = None,
+    live: bool | None = None,
 ) -> Tensor:
     walk = _preset(kind, tuple(params))
-    return _walk_csr((rowptr, col, weight, label), start, walk_length, walk, Options(seed))[0]
+    options = _NO_OPTIONS if seed is None and live is None else Options(seed, live=live)
+    return _walk_csr((rowptr, col, weight, label), start, walk_length, walk, options)[0]
 
 
 def stay_at_dead_ends(walks: Tensor) -> Tensor:
@@ -250,7 +265,8 @@ def _random_walk(
 _TAGS = (torch.Tag.nondeterministic_seeded, torch.Tag.pt2_compliant_tag)
 _library.define(
     'walk(Tensor rowptr, Tensor col, Tensor start, int walk_length, str kind="deepwalk", '
-    "float[] params=[], Tensor? weight=None, Tensor? label=None, int? seed=None) -> Tensor",
+    "float[] params=[], Tensor? weight=None, Tensor? label=None, int? seed=None, "
+    "bool? live=None) -> Tensor",
     tags=_TAGS,
 )
 _library.define(
@@ -262,7 +278,7 @@ _library.define(
     "_sample(Tensor rowptr, Tensor col, Tensor? weight, Tensor? label, Tensor start, "
     "SymInt walk_length, str layout, float[] reals, SymInt[] integers, Tensor[] tensors, "
     "Tensor? drawn_seed, SymInt seed, SymInt first_walk, bool return_edges, float restart, "
-    "float stop, str sampler, float? cost_ratio) -> (Tensor, Tensor)",
+    "float stop, str sampler, float? cost_ratio, bool? live=None) -> (Tensor, Tensor)",
     tags=(torch.Tag.pt2_compliant_tag, torch.Tag.cudagraph_unsafe),
 )
 _library.impl("walk", _walk, "CompositeImplicitAutograd")

@@ -1,27 +1,23 @@
-// The operator that digests CPU tensors.
+// Digests host memory for torch_flexiwalk/base/stamps.py. Every warm call comes here, and an
+// operator would cost several times the work, so this is a plain C function.
 #include <atomic>
 
-#include "bindings/digest.h"
 #include "bindings/threads.h"
+#include "core/digest.h"
 
-namespace flexiwalk::bindings {
-namespace {
+struct Span {
+  const void* data;
+  int64_t bytes, unit;
+};
 
-int64_t digest(Tensors tensors, bool whole) {
+extern "C" __attribute__((visibility("default"))) uint64_t flexiwalk_digest(const Span* span) {
+  using namespace flexiwalk;
+  const Digest digest(span->data, span->data ? span->bytes : 0, span->unit);
   std::atomic<uint64_t> sum{0};
-  for (size_t place = 0; place < tensors.size(); ++place) {
-    const Digest digest = digest_of(tensors[place], whole, place);
-    in_chunks(digest.pieces(), 4 * kGrain, [&](int64_t begin, int64_t end) {
-      uint64_t own = 0;
-      for (int64_t piece = begin; piece < end; ++piece) own += digest.of_piece(piece);
-      sum += own;
-    });
-  }
+  bindings::in_chunks(digest.pieces(), 4 * bindings::kGrain, [&](int64_t begin, int64_t end) {
+    uint64_t own = 0;
+    for (int64_t piece = begin; piece < end; ++piece) own += digest.of_piece(piece);
+    sum += own;
+  });
   return sum;
 }
-
-}  // namespace
-
-FW_OPERATOR(CPU, "cpu_digest", "(Tensor[] tensors, bool whole) -> int", &digest)
-
-}  // namespace flexiwalk::bindings

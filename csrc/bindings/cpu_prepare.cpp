@@ -1,9 +1,13 @@
 // The operators that sort and index a graph on the CPU.
 #include <atomic>
+#include <mutex>
 
-#include "bindings/tensors.h"
+#include "bindings/candidates.h"
 #include "bindings/threads.h"
+#include "cpu/filler.h"
 #include "cpu/indexes.h"
+#include "cpu/survey.h"
+#include "cpu/weighing.h"
 
 namespace flexiwalk::bindings {
 namespace {
@@ -27,7 +31,46 @@ void summarize(Tensors tensors, Tensor summary) {
   const Graph graph = graph_of(tensors);
   RowSummary* out = pointer<RowSummary>(summary);
   for_each_row(tensors[0],
-               [&](int64_t node, Row row) { out[node] = summarize_row(graph, row, cpu::Solo{}); });
+               [&](int64_t node, Row row) { out[node] = summary_of_edges(graph, row, Solo{}); });
+}
+
+void weigh(Tensors tensors, bool by_id, Tensor summary, Tensor sums, Tensor invalid) {
+  const Graph graph = graph_of(tensors, by_id);
+  const auto run = [&, flag = pointer<int64_t>(invalid)](auto real) {
+    const cpu::Weighing<decltype(real)> pass(graph, pointer<RowSummary>(summary),
+                                             {pointer<double>(sums)});
+    for_each_row(tensors[0], [pass, flag](int64_t node, Row row) {
+      if (FW_UNLIKELY(!pass.weigh(node, row))) __atomic_store_n(flag, 1, __ATOMIC_RELAXED);
+    });
+  };
+  graph.weight.element == Element::kF64 ? run(0.0) : run(0.0f);
+}
+
+void row_statistics(Tensor rowptr, Tensor values, Tensor index, bool is_real, Tensor table) {
+  const RowStatistics statistics = statistics_of(rowptr, values, index, is_real, table);
+  for_each_row(rowptr, [statistics](int64_t node, Row) { statistics.compute(node, Solo{}); });
+}
+
+// Returns the findings, and copies `col` into `narrow` unless that is empty.
+int64_t survey(Tensor rowptr, Tensor col, Tensor narrow) {
+  const int64_t* offsets = pointer<int64_t>(rowptr);
+  const int64_t nodes = rowptr.numel() - 1, edges = col.numel();
+  cpu::Tally total{0, 0, offsets[0] != 0 || offsets[nodes] != edges};
+  std::mutex lock;
+  const auto add = [&](cpu::Tally part) {
+    const std::lock_guard guard(lock);
+    total = {total.falls + part.falls, total.ties + part.ties, total.malformed || part.malformed};
+  };
+  const auto run = [&, out = pointer<int32_t>(narrow)](const auto* ids) {
+    in_chunks(edges, 16 * kGrain, [&](int64_t begin, int64_t end) {
+      add(cpu::survey_edges(ids, begin, end, nodes, out));
+    });
+    in_chunks(nodes, 2 * kGrain, [&](int64_t begin, int64_t end) {
+      add(cpu::survey_rows(offsets, ids, begin, end, edges));
+    });
+  };
+  col.scalar_type() == Type::Int ? run(pointer<int32_t>(col)) : run(pointer<int64_t>(col));
+  return total.findings();
 }
 
 void fill_filter(Tensors tensors, Tensor filter) {
@@ -36,19 +79,14 @@ void fill_filter(Tensors tensors, Tensor filter) {
   for_each_row(tensors[0], [&](int64_t, Row row) { cpu::fill_filter_row(graph, row, out); });
 }
 
-// Fills whichever of the two outputs is not empty.
-void fill_alias(Tensors tensors, Tensor table, Tensor other_offset) {
+// Fills the nodes that are still empty, in a table of the graph's own weights.
+void fill_table(Tensors tensors, int64_t num_labels) {
   const Graph graph = graph_of(tensors);
-  int32_t *slots = pointer<int32_t>(table), *offsets = pointer<int32_t>(other_offset);
-  const int64_t stride = slots ? table.size(1) : 0;
-  for_each_row(tensors[0], [&](int64_t, Row row) {
-    cpu::sweep_alias_row(graph, row, [&](int64_t slot, uint32_t threshold, int64_t other) {
-      if (offsets) offsets[slot] = other < 0 ? 0 : other - slot;
-      if (!slots) return;
-      slots[slot * stride] = threshold;
-      slots[slot * stride + 1] = other < 0 ? kNoNode : graph.col[other];
-      if (stride == 3) slots[slot * stride + 2] = graph.col[slot];
-    });
+  const Candidates candidates = candidates_of(tensors, graph, num_labels, false);
+  const Table table = table_of(tensors, graph, candidates);
+  for_each_row(tensors[0], [&, filler = cpu::Filler()](int64_t node, Row) mutable {
+    if (!table.state || cpu::Filler::state(table, node) == NodeState::kEmpty)
+      filler.fill(graph, candidates, table, node);
   });
 }
 
@@ -88,8 +126,10 @@ void sort_edges(Tensor rowptr, Tensor source, Tensor keys, Tensor order) {
 
 FW_OPERATOR(CPU, "cpu_summarize", "(Tensor[] graph, Tensor(a!) summary) -> ()", &summarize)
 FW_OPERATOR(CPU, "cpu_fill_filter", "(Tensor[] graph, Tensor(a!) filter) -> ()", &fill_filter)
-FW_OPERATOR(CPU, "cpu_fill_alias",
-            "(Tensor[] graph, Tensor(a!) table, Tensor(b!) other_offset) -> ()", &fill_alias)
+FW_OPERATOR(CPU, "cpu_fill_table", "(Tensor[] graph, int num_labels) -> ()", &fill_table)
+FW_OPERATOR(CPU, "cpu_weigh", FW_WEIGH_SCHEMA, &weigh)
+FW_OPERATOR(CPU, "cpu_row_statistics", FW_ROW_STATISTICS_SCHEMA, &row_statistics)
+FW_OPERATOR(CPU, "cpu_survey", "(Tensor rowptr, Tensor col, Tensor(a!) narrow) -> int", &survey)
 FW_OPERATOR(CPU, "cpu_sort_edges",
             "(Tensor rowptr, Tensor source, Tensor keys, Tensor(a!) order) -> ()", &sort_edges)
 

@@ -27,7 +27,7 @@ inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] int6
 
 struct CpuEngine {
   template <class Policy>
-  static void run(const Job<Policy>& job, const Tensor& nodes) {
+  static void run(const Job<Policy>& job, const Tensor& nodes, Scratch) {
     const Request& request = job.request;
     advise_huge_pages(request.nodes, nodes.numel() * (request.wide ? 8 : 4));
     if (request.edges) advise_huge_pages(request.edges, request.num_walks * request.length * 8);

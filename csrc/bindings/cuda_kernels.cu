@@ -1,6 +1,5 @@
 // The CUDA operators that no walk is part of.
 #include "bindings/cuda_launch.cuh"
-#include "bindings/digest.h"
 #include "bindings/skipgram.h"
 #include "cuda/digest_kernel.cuh"
 #include "cuda/skipgram_kernel.cuh"
@@ -14,8 +13,19 @@ void summarize(Tensors tensors, Tensor summary) {
   launch(summary, graph.num_nodes, cuda::summary_kernel, graph, pointer<RowSummary>(summary));
 }
 
-void digest(Tensor tensor, bool whole, Tensor sum) {
-  const Digest digest = digest_of(tensor, whole, 0);
+void weigh(Tensors tensors, bool by_id, Tensor summary, Tensor sums, Tensor invalid) {
+  const Graph graph = graph_of(tensors, by_id);
+  launch(summary, graph.num_nodes, cuda::weigh_kernel, graph, pointer<RowSummary>(summary),
+         BlockSums{pointer<double>(sums)}, pointer<int64_t>(invalid));
+}
+
+void row_statistics(Tensor rowptr, Tensor values, Tensor index, bool is_real, Tensor table) {
+  launch(table, table.size(0), cuda::statistics_kernel,
+         statistics_of(rowptr, values, index, is_real, table), table.size(0));
+}
+
+void digest(Tensor tensor, int64_t bytes, int64_t unit, Tensor sum) {
+  const Digest digest(pointer<void>(tensor), bytes, unit);
   launch(sum, digest.pieces() / cuda::kLanes + 1, cuda::digest_kernel, digest,
          pointer<int64_t>(sum));
 }
@@ -32,7 +42,9 @@ struct CudaTrainer {
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("summarize"), "(Tensor[] graph, Tensor(a!) summary) -> ()",
             &summarize)
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("digest"),
-            "(Tensor tensor, bool whole, Tensor(a!) sum) -> ()", &digest)
+            "(Tensor tensor, int bytes, int unit, Tensor(a!) sum) -> ()", &digest)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("weigh"), FW_WEIGH_SCHEMA, &weigh)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("row_statistics"), FW_ROW_STATISTICS_SCHEMA, &row_statistics)
 FW_SKIPGRAM_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("skipgram"), CudaTrainer)
 
 }  // namespace flexiwalk::bindings

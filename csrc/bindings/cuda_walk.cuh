@@ -3,6 +3,7 @@
 
 #include "bindings/cuda_launch.cuh"
 #include "bindings/walk.h"
+#include "cuda/table_kernel.cuh"
 #include "cuda/walk_kernel.cuh"
 
 #define FW_REGISTER_WALK(name, Policy) \
@@ -12,15 +13,15 @@ namespace flexiwalk::bindings {
 
 struct CudaEngine {
   template <class Policy>
-  static void run(const Job<Policy>& job, const Tensor& nodes) {
-    auto* kernel = cuda::walk_kernel<Policy, Proposal::kUniform>;
-    if constexpr (Policy::kFactorsWeight) {
-      if (proposal_of(job) == Proposal::kAlias)
-        kernel = cuda::walk_kernel<Policy, Proposal::kAlias>;
-      if (proposal_of(job) == Proposal::kThinned)
-        kernel = cuda::walk_kernel<Policy, Proposal::kThinned>;
+  static void run(const Job<Policy>& job, const Tensor& nodes, Scratch scratch) {
+    if constexpr (Policy::kFactor != Factor::kNone) {
+      if (scratch.factors)
+        launch(nodes, job.graph.num_nodes, cuda::table_kernel<Policy>, job, scratch);
     }
-    launch(nodes, (job.request.num_walks + cuda::kLanes - 1) / cuda::kLanes, kernel, job);
+    const int64_t warps = (job.request.num_walks + cuda::kLanes - 1) / cuda::kLanes;
+    with_proposal(job, [&](auto proposal) {
+      launch(nodes, warps, cuda::walk_kernel<Policy, decltype(proposal)::value>, job);
+    });
     if (!job.request.report_is_read) launch(nodes, 1, cuda::assert_no_fault<>, job.request);
   }
 };

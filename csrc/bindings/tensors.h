@@ -8,12 +8,17 @@
 #include <vector>
 
 #include "core/alias.h"
-#include "core/graph.h"
+#include "core/row_statistics.h"
 
 // Every kernel is the private operator flexiwalk_native::<engine>_<name>.
 #define FW_OPERATOR(key, name, schema, function)                             \
   STABLE_TORCH_LIBRARY_FRAGMENT(flexiwalk_native, m) { m.def(name schema); } \
   STABLE_TORCH_LIBRARY_IMPL(flexiwalk_native, key, m) { m.impl(name, TORCH_BOX(function)); }
+
+#define FW_ROW_STATISTICS_SCHEMA \
+  "(Tensor rowptr, Tensor values, Tensor index, bool is_real, Tensor(a!) table) -> ()"
+#define FW_WEIGH_SCHEMA \
+  "(Tensor[] graph, bool by_id, Tensor(a!) summary, Tensor(b!) sums, Tensor(c!) invalid) -> ()"
 
 namespace flexiwalk::bindings {
 
@@ -58,7 +63,7 @@ inline Array array(const Tensor& tensor) {
 }
 
 // In the order of Csr in torch_flexiwalk/preparing/csr.py.
-inline Graph graph_of(const Tensors& t) {
+inline Graph graph_of(const Tensors& t, bool weight_by_id = false) {
   return {t[0].numel() - 1,
           t[1].numel(),
           pointer<int64_t>(t[0]),
@@ -67,11 +72,18 @@ inline Graph graph_of(const Tensors& t) {
           array(t[3]),
           array(t[4]),
           pointer<uint64_t>(t[5]),
-          pointer<RowSummary>(t[6])};
+          pointer<RowSummary>(t[6]),
+          weight_by_id};
 }
 
-inline AliasTable alias_of(const Tensor& table, const int32_t* col, const int32_t* other_offset) {
-  const int32_t* slots = pointer<int32_t>(table);
+inline RowStatistics statistics_of(const Tensor& rowptr, const Tensor& values, const Tensor& index,
+                                   bool is_real, const Tensor& table) {
+  return {array(values),         array(index), values.numel(), is_real, pointer<int64_t>(rowptr),
+          pointer<double>(table)};
+}
+
+inline AliasTable alias_of(const Tensor& table, const int32_t* col, int32_t* other_offset) {
+  int32_t* slots = pointer<int32_t>(table);
   if (slots && table.size(1) == 3) return {slots, slots + 2, other_offset, 3, 3};
   return {slots, col, other_offset, 2, 1};
 }

@@ -1,7 +1,7 @@
 // The operator that each walk gets on each engine. torch_flexiwalk/running is the other side.
 #pragma once
 
-#include "bindings/tensors.h"
+#include "bindings/candidates.h"
 #include "core/job.h"
 
 #define FW_WALK_OPERATOR(key, name, Engine, Policy)                                             \
@@ -21,28 +21,10 @@ enum Integer {
   kCounts,
   kNumLabels,
   kLabelsFromZero,
+  kWeightById,
   kIntegers
 };
 enum Real { kRestart, kStop, kCostRatio, kReals };
-
-// In the order of Candidates in preparing/candidates.py, after the graph's seven tensors.
-inline Candidates candidates_of(const Tensors& t, const Graph& graph,
-                                const std::vector<int64_t>& integers) {
-  Candidates c{graph.rowptr, graph.col};
-  c.num_labels = integers[kNumLabels];
-  c.labels_count_from_zero = integers[kLabelsFromZero];
-  if (t.size() > 9) {
-    c.rowptr = pointer<int64_t>(t[9]);
-    c.col = pointer<int32_t>(t[10]);
-    c.origin = array(t[11]);
-    c.labels = pointer<int64_t>(t[12]);
-    c.node_groups = pointer<int64_t>(t[13]);
-    c.group_rank = pointer<int32_t>(t[14]);
-    c.key = pointer<double>(t[15]);
-  }
-  c.alias = alias_of(t[7], c.col, pointer<int32_t>(t[8]));
-  return c;
-}
 
 inline std::vector<Field> fields_of(const Tensors& arrays) {
   std::vector<Field> fields;
@@ -72,9 +54,12 @@ void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vec
                         static_cast<Sampler>(integers[kSampler])};
   const std::vector<Field> fields = fields_of(arrays);
   const Arguments arguments{reals.data() + kReals, integers.data() + kIntegers, fields.data()};
-  const Graph view = graph_of(graph);
-  Engine::run(Job<Policy>{view, candidates_of(graph, view, integers), request, Policy(arguments)},
-              nodes);
+  const Graph view = graph_of(graph, integers[kWeightById]);
+  const Candidates candidates =
+      candidates_of(graph, view, integers[kNumLabels], integers[kLabelsFromZero]);
+  const Table table = table_of(graph, view, candidates);
+  Engine::run(Job<Policy>{view, candidates, table, request, Policy(arguments)}, nodes,
+              scratch_of(graph));
 }
 
 }  // namespace flexiwalk::bindings

@@ -13,10 +13,9 @@ namespace flexiwalk {
 constexpr int32_t kNoNode = -1;
 
 struct AliasTable {
-  const int32_t* slots;  // null if absent
+  int32_t* slots;  // null if absent
   const int32_t* own;
-  const int32_t*
-      other_offset;  // of the other edge from its slot; built only when edges are asked for
+  int32_t* other_offset;  // of the other edge from its slot; built only when edges are asked for
   int32_t stride, own_stride;
 
   FW_INLINE const int32_t* slot_address(int64_t slot) const { return slots + slot * stride; }
@@ -33,6 +32,15 @@ struct AliasTable {
 
   FW_INLINE int64_t edge(int64_t slot, uint32_t coin) const {
     return other_offset && !keeps(slot, coin) ? slot + other_offset[slot] : slot;
+  }
+
+  FW_INLINE void put(int64_t slot, uint32_t threshold, int32_t node, int32_t other,
+                     int32_t offset) const {
+    if (other_offset) other_offset[slot] = offset;
+    if (!slots) return;  // offsets are being added to a finished table
+    slots[slot * stride] = threshold;
+    slots[slot * stride + 1] = other;
+    if (stride == 3) slots[slot * stride + 2] = node;
   }
 };
 

@@ -23,14 +23,17 @@ struct Array {
     return element == Element::kI8 ? at<int8_t>(i) : at<uint8_t>(i);
   }
 
-  // The types under 32 bits serve edge weights alone, which are finite and not negative.
+  // The types under 32 bits serve edge weights alone.
   FW_INLINE double real(int64_t i) const {
     if (element == Element::kF32) return at<float>(i);
     if (element == Element::kF64) return at<double>(i);
     if (element == Element::kBF16) return bits_as<float>(uint32_t{at<uint16_t>(i)} << 16);
-    if (element != Element::kF16) return at<uint8_t>(i);
-    const uint32_t half = at<uint16_t>(i) & 0x7fff;
-    return half < 0x400 ? half * 0x1p-24f : bits_as<float>((half << 13) + (112u << 23));
+    if (element != Element::kF16) return element == Element::kI8 ? at<int8_t>(i) : at<uint8_t>(i);
+    const uint32_t half = at<uint16_t>(i), size = half & 0x7fff;
+    const float value = size < 0x400
+                            ? size * 0x1p-24f
+                            : bits_as<float>((size << 13) + ((size < 0x7c00 ? 112u : 224u) << 23));
+    return half == size ? value : -value;
   }
 
   FW_INLINE const void* address(int64_t i) const {

@@ -3,7 +3,7 @@
 // the rows in that order, and a step sees only its window of the row.
 #pragma once
 
-#include "core/alias.h"
+#include "core/array.h"
 
 namespace flexiwalk {
 
@@ -18,7 +18,6 @@ struct Candidates {
   const int64_t* rowptr;  // over nodes, or over (node, label) groups
   const int32_t* col;
   Array origin;  // each candidate's position in the graph; absent if there is no window
-  AliasTable alias;
 
   const int64_t* labels;  // the distinct labels, ascending
   int64_t num_labels;
@@ -31,6 +30,11 @@ struct Candidates {
 
   FW_INLINE bool windowed() const { return origin.data; }
   FW_INLINE int64_t position(int64_t i) const { return origin.data ? origin.integer(i) : i; }
+
+  FW_INLINE Row groups_of(int32_t node) const {
+    if (node_groups) return row_at(node_groups, node);
+    return labels ? Row{node * num_labels, num_labels} : Row{node, 1};
+  }
 
   // An index into `rowptr`, or -1 if the node has no such group.
   FW_INLINE int64_t group(int32_t node, int64_t label) const {

@@ -18,11 +18,11 @@ FW_INLINE bool prefers_rejection(double cost_ratio, double envelope, double weig
 
 // The weight expected under the envelope. Half of an outlier region is taken to be full.
 template <Proposal kProposal>
-FW_INLINE double expected_weight(const Graph& graph, int32_t node, const Limits& limits,
-                                 const Envelope& envelope) {
+FW_INLINE double expected_weight(const Graph& graph, const Table& table, int32_t node,
+                                 const Limits& limits, const Envelope& envelope) {
   double body = lesser(limits.mean, envelope.body);
   if (kProposal == Proposal::kThinned)
-    body *= graph.summary[node].relative_sum / graph.row(node).size;
+    body *= table.summary[node].relative_sum / graph.row(node).size;
   return body + (envelope.near - envelope.body) / 2;
 }
 
@@ -34,7 +34,8 @@ FW_INLINE bool starts_with_trials(const Job<Policy>& job, const typename Job<Pol
   if (FW_UNLIKELY(!(envelope.near > 0x1p-900 && envelope.near < 0x1p900))) return false;
   if (FW_UNLIKELY(job.request.sampler != Sampler::kAuto))
     return job.request.sampler == Sampler::kRejection;
-  const double weight = expected_weight<kProposal>(job.graph, c.walker.node, limits, envelope);
+  const double weight =
+      expected_weight<kProposal>(job.graph, job.table, c.walker.node, limits, envelope);
   return prefers_rejection(job.request.cost_ratio, envelope.near, weight, row.size);
 }
 

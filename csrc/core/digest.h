@@ -9,16 +9,16 @@
 namespace flexiwalk {
 
 class Digest {
-  static constexpr int64_t kPiece = 64, kSampledPieces = 128, kAlwaysWhole = 32 << 10;
+  static constexpr int64_t kPiece = 64, kSampledPieces = 64, kAlwaysWhole = 32 << 10;
+  static constexpr uint64_t kKey = 0xe220a8397b1dcdaf;
 
  public:
-  // A sampled piece begins at a multiple of `unit`, which is the distance between entries.
-  Digest(const void* data, int64_t bytes, int64_t unit, bool whole, uint64_t key)
+  // A sampled piece begins at a multiple of `unit`, the distance between entries. 0 reads all.
+  Digest(const void* data, int64_t bytes, int64_t unit)
       : data_(static_cast<const char*>(data)),
         bytes_(bytes),
-        unit_(whole || bytes <= kAlwaysWhole ? 0 : unit),
-        units_(unit_ ? bytes / unit_ : 0),
-        key_(key) {}
+        unit_(bytes <= kAlwaysWhole ? 0 : unit),
+        units_(unit_ ? bytes / unit_ : 0) {}
 
   FW_INLINE int64_t pieces() const {
     return unit_ ? kSampledPieces : (bytes_ + kPiece - 1) / kPiece;
@@ -39,8 +39,8 @@ class Digest {
     }
     FW_UNROLL
     for (int i = 0; i < kPiece / 8; i += 2) {
-      salt += key_;
-      const Product mixed = multiply_wide(words[i] ^ salt, words[i + 1] ^ (salt >> 1) ^ key_);
+      salt += kKey;
+      const Product mixed = multiply_wide(words[i] ^ salt, words[i + 1] ^ (salt >> 1) ^ kKey);
       sum += mixed.high ^ mixed.low;
     }
     return sum;
@@ -49,7 +49,6 @@ class Digest {
  private:
   const char* data_;
   int64_t bytes_, unit_, units_;
-  uint64_t key_;
 };
 
 }  // namespace flexiwalk

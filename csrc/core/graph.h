@@ -22,6 +22,7 @@ struct Graph {
   Array id;                   // absent if the caller's edges were in this order
   const uint64_t* filter;     // null if absent
   const RowSummary* summary;  // null if unweighted and free of parallel edges
+  bool weight_by_id;          // the weights are read in place, in the caller's order
 
   FW_INLINE Row row(int64_t node) const { return row_at(rowptr, node); }
 
@@ -30,8 +31,16 @@ struct Graph {
 
   FW_INLINE double weight_at(int64_t edge) const {
     FW_COUNT(weight_reads);
-    return weight.data ? weight.real(edge) : 1.0;
+    return stored_weight(edge);
   }
+
+  // For a read that the walk may not use, and that then compiles away.
+  FW_INLINE double stored_weight(int64_t edge) const {
+    return weight.data ? weight.real(weight_by_id ? id.integer(edge) : edge) : 1.0;
+  }
+
+  // At least the number of edges from the node to any one other.
+  FW_INLINE float parallel(int64_t node) const { return summary ? summary[node].parallel : 1; }
 
   FW_INLINE int64_t id_at(int64_t edge) const { return id.data ? id.integer(edge) : edge; }
 

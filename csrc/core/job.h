@@ -3,6 +3,7 @@
 
 #include "core/policy.h"
 #include "core/random.h"
+#include "core/table.h"
 
 namespace flexiwalk {
 
@@ -53,6 +54,7 @@ struct Job {
 
   Graph graph;
   Candidates candidates;
+  Table table;
   Request request;
   Policy policy;
 
@@ -142,6 +144,11 @@ struct Job {
     return Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
   }
 
+  // What a candidate out of `node` is proposed by.
+  FW_INLINE double factor(int32_t, int64_t candidate) const {
+    return graph.weight_at(position_of(candidate));
+  }
+
   // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
   FW_INLINE void move(Cursor& c, int32_t dst, int64_t candidate) const {
     if (request.edges) write_edge(c, graph.id_at(position_of(candidate)));
@@ -153,9 +160,7 @@ struct Job {
     c.walker.node = dst;
     ++c.walker.step;
     Scope s = scope(c);
-    policy.update(
-        s, c.walker,
-        {c.walker.prev, dst, position, graph.weight.data ? graph.weight.real(position) : 1});
+    policy.update(s, c.walker, {c.walker.prev, dst, position, graph.stored_weight(position)});
     if (FW_UNLIKELY(s.fault)) fail(c, s.fault);
   }
 

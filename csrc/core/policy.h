@@ -1,6 +1,7 @@
 // What a walk is to the engines: a small struct, which the compiler writes from Python.
 //
 //   struct Policy {
+//     static constexpr Factor kFactor;         // what edges are proposed by
 //     static constexpr bool kFactorsWeight;    // weight() leaves out edge.weight; engines apply it
 //     static constexpr bool kAsksAdjacency;    // it calls has_edge(walker.prev, edge.dst)
 //     static constexpr bool kAsksReturn;       // it compares edge.dst with walker.prev
@@ -22,6 +23,9 @@
 #include "core/python_math.h"
 
 namespace flexiwalk {
+
+// The part of the weight that depends on the edge alone.
+enum class Factor { kNone, kWeight, kOwn };
 
 template <class State>
 struct Walker : State {

@@ -11,22 +11,9 @@
 // the body is one wide. A trial comes in pieces so that the CPU can interleave many walkers.
 #pragma once
 
-#include "core/job.h"
+#include "core/proposal.h"
 
 namespace flexiwalk {
-
-// How the static weight enters a trial.
-enum class Proposal {
-  kUniform,  // not at all: the graph has none, or weight() includes it
-  kAlias,    // through an alias table
-  kThinned,  // a uniform edge survives with probability weight / row maximum, as in the paper
-};
-
-template <class Policy>
-FW_INLINE Proposal proposal_of(const Job<Policy>& job) {
-  if (!Policy::kFactorsWeight || !job.graph.weight.data) return Proposal::kUniform;
-  return job.candidates.alias.slots ? Proposal::kAlias : Proposal::kThinned;
-}
 
 enum Kind { kFar, kNear, kBack };
 
@@ -73,9 +60,9 @@ struct Envelope {
 
 // The width, in the body, of an edge of weight 1 (kUniform) or of the row's maximum weight.
 template <Proposal kProposal>
-FW_INLINE double edge_width(const Graph& graph, int32_t node, Row row) {
-  return 1 / (kProposal == Proposal::kAlias ? greater(graph.summary[node].relative_sum, 1.0)
-                                            : row.size);
+FW_INLINE double edge_width(const Table& table, int32_t node, Row row) {
+  constexpr bool kByWeight = kProposal == Proposal::kAlias || kProposal == Proposal::kSums;
+  return 1 / (kByWeight ? greater(table.summary[node].relative_sum, 1.0) : row.size);
 }
 
 template <Proposal kProposal, bool kFolds, class Policy>
@@ -84,11 +71,10 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy
   if (!kFolds || !limits.has_outliers()) return {limits.top, limits.top, limits.top};
   const Graph& graph = job.graph;
   // All the edges to one node, together, are at most this wide.
-  double pair = edge_width<kProposal>(graph, c.walker.node, row);
-  if (graph.summary) {
-    const RowSummary& summary = graph.summary[c.walker.node];
-    pair *= kProposal == Proposal::kUniform ? summary.parallel : summary.relative_pair;
-  }
+  const double pair =
+      edge_width<kProposal>(job.table, c.walker.node, row) *
+      (kProposal == Proposal::kUniform ? graph.parallel(c.walker.node)
+                                       : job.table.summary[c.walker.node].relative_pair);
   const double near_width = Policy::kAsksAdjacency ? pair * graph.row(c.walker.prev).size : 1;
   const double body =
       near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
@@ -99,39 +85,6 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy
 template <class Policy>
 constexpr bool kCanFold =
     (Policy::kAsksAdjacency || Policy::kAsksReturn) && Policy::kWindow == Window::kNone;
-
-struct Dart {
-  double height;
-  int64_t slot;
-  uint32_t coin;
-  int32_t dst;
-};
-
-FW_INLINE void aim(Dart& dart, Random& random, Row row) {
-  const Product draw = random.below(row.size);
-  dart.slot = row.begin + draw.high;
-  dart.coin = draw.low >> 32;
-}
-
-// The node that a dart in the body proposes, or kNoNode.
-template <Proposal kProposal, class Policy>
-FW_INLINE int32_t proposed_node(const Job<Policy>& job, int32_t node, const Dart& dart) {
-  if constexpr (kProposal == Proposal::kAlias)
-    return job.candidates.alias.node(dart.slot, dart.coin);
-  const int32_t dst = job.graph.confine(job.candidates.col[dart.slot]);
-  if constexpr (kProposal == Proposal::kThinned) {
-    const double weight = job.graph.weight_at(job.position_of(dart.slot));
-    return dst |
-           -static_cast<int32_t>(!(dart.coin * 0x1p-32 < weight / job.graph.summary[node].max));
-  }
-  return dst;
-}
-
-template <Proposal kProposal, class Policy>
-FW_INLINE int64_t proposed_edge(const Job<Policy>& job, const Dart& dart) {
-  return kProposal == Proposal::kAlias ? job.candidates.alias.edge(dart.slot, dart.coin)
-                                       : dart.slot;
-}
 
 // The node that a dart in the near region proposes, or kNoNode. Each neighbour counts once.
 FW_INLINE int32_t proposed_neighbour(const Graph& graph, int32_t prev, const Dart& dart) {
@@ -187,9 +140,9 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
           Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
       weight = job.evaluate(s, c.walker, dart.dst, edge, near);
     }
-    double width = edge_width<kProposal>(graph, c.walker.node, row);
+    double width = edge_width<kProposal>(job.table, c.walker.node, row);
     if (kProposal != Proposal::kUniform)
-      width *= graph.weight_at(edge) / graph.summary[c.walker.node].max;
+      width *= job.factor(c.walker.node, edge) / job.table.summary[c.walker.node].max;
     area += greater(weight - envelope.body, 0.0) * width;
     if (target < area) return edge;
   }
@@ -204,7 +157,7 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
 // One whole trial. Returns the accepted candidate, whose node is in `dst`, or -1.
 template <Proposal kProposal, class Policy>
 FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::Cursor& c, Row row,
-                        const Limits& limits, Envelope& envelope, int32_t& dst) {
+                        double total, const Limits& limits, Envelope& envelope, int32_t& dst) {
   const Graph& graph = job.graph;
   const int32_t prev = c.walker.prev;
   Dart dart{c.random.uniform() * envelope.near, 0, 0, prev};
@@ -216,8 +169,8 @@ FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::
     if ((dst = dart.dst) == kNoNode) return -1;
     return settle_outlier<kProposal>(job, s, c, row, limits, envelope, dart, graph.find(row, dst));
   }
-  aim(dart, c.random, row);
-  if ((dst = dart.dst = proposed_node<kProposal>(job, c.walker.node, dart)) == kNoNode) return -1;
+  propose<kProposal>(job, c.random, c.walker.node, row, total, dart);
+  if ((dst = dart.dst) == kNoNode) return -1;
   Verdict verdict =
       dst == prev ? judge(limits, kBack, dart.height) : judge_unplaced(limits, dart.height);
   if (verdict.open()) {

@@ -26,14 +26,15 @@ template <class Policy, Proposal kProposal>
 void run_loop(const Job<Policy>& job, int64_t threads) {
   const KernelLimits limits = kernel_limits(job);
   const auto& [first, later] = limits.by_age;
-  if constexpr (kProposal != Proposal::kThinned && (Policy::kBoundsPerKernel || Policy::kFlat)) {
+  constexpr bool kOneRead = kProposal == Proposal::kUniform || kProposal == Proposal::kAlias;
+  if constexpr (kOneRead && (Policy::kBoundsPerKernel || Policy::kFlat)) {
     const bool flat = Policy::kBoundsPerKernel
                           ? first.flat() && later.flat()
                           : Policy::kWindow == Window::kNone || job.candidates.windowed();
     if (flat && job.request.sampler != Sampler::kReservoir)
       return FlatLoop<Policy, kProposal>(job, threads).run();
   }
-  if constexpr (kCanFold<Policy> && Policy::kBoundsPerKernel && kProposal != Proposal::kThinned) {
+  if constexpr (kCanFold<Policy> && Policy::kBoundsPerKernel && kOneRead) {
     if (!later.has_outliers())
       return std::make_unique<TrialLoop<Policy, kProposal, false>>(job, threads, limits)->run();
   }
@@ -43,13 +44,7 @@ void run_loop(const Job<Policy>& job, int64_t threads) {
 // Called by each of `threads` threads. They share the walks through the report's counter.
 template <class Policy>
 void run_thread(const Job<Policy>& job, int64_t threads) {
-  if constexpr (Policy::kFactorsWeight) {
-    if (proposal_of(job) == Proposal::kAlias)
-      return run_loop<Policy, Proposal::kAlias>(job, threads);
-    if (proposal_of(job) == Proposal::kThinned)
-      return run_loop<Policy, Proposal::kThinned>(job, threads);
-  }
-  run_loop<Policy, Proposal::kUniform>(job, threads);
+  with_proposal(job, [&](auto proposal) { run_loop<Policy, proposal>(job, threads); });
 }
 
 }  // namespace flexiwalk::cpu

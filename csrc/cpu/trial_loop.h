@@ -4,7 +4,8 @@
 // on another phase's list, without a branch wherever the outcome is a coin toss. A walker's draws
 // depend on its own history alone, so the order of the lists never changes a walk.
 //
-//   fresh -> (retrying) -> landed -> probing -> searching -> weighing -> accepted -> fresh
+//   fresh -> (retrying) -> (descending) -> landed -> probing -> searching -> weighing -> accepted
+//   -> fresh
 #pragma once
 
 #include <type_traits>
@@ -29,7 +30,15 @@ class TrialLoop : Worker<Policy> {
   static constexpr bool kConstantEnvelope =
       Policy::kBoundsPerKernel && !kFolds && kProposal != Proposal::kThinned;
 
-  struct Slot {
+  static constexpr bool kDescends = kProposal == Proposal::kSums;
+
+  struct Nothing {};
+  struct Descending {
+    Descent descent;
+    double total;  // of the factors in `row`
+  };
+
+  struct Slot : std::conditional_t<kDescends, Descending, Nothing> {
     typename Base::Cursor cursor;
     Row row;  // its `begin` holds the walker's group until the step is planned
     Dart dart;
@@ -64,8 +73,8 @@ class TrialLoop : Worker<Policy> {
             job, {}, {0, 1}, of_age, envelope_of<kProposal, false>(job, {}, {}, of_age));
     }
     auto* storage = storage_;
-    for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_,
-                       &weighing_, &accepted_, &scanning_})
+    for (List* list : {&fresh_, &retrying_, &descending_, &landed_, &borrowing_, &probing_,
+                       &searching_, &weighing_, &accepted_, &scanning_})
       list->first = list->last = *storage++;
   }
 
@@ -82,6 +91,7 @@ class TrialLoop : Worker<Policy> {
       } else {
         plan<true>();
       }
+      if constexpr (kDescends) descend();
       search();
       land();
       if constexpr (kFolds) borrow();
@@ -108,8 +118,8 @@ class TrialLoop : Worker<Policy> {
       return;
     }
     slot->row.begin = this->prefetch_row(slot->cursor);
-    if (kProposal == Proposal::kThinned || (kFolds && job.graph.summary))
-      prefetch(job.graph.summary + slot->cursor.walker.node);
+    if (kProposal == Proposal::kThinned || kDescends || (kFolds && job.table.summary))
+      prefetch(job.table.summary + slot->cursor.walker.node);
     fresh.add(slot);
   }
 
@@ -126,7 +136,11 @@ class TrialLoop : Worker<Policy> {
         continue;
       }
       bool faulty;
-      const Row row = slot->row = job.row(c, slot->row.begin, faulty);
+      const int64_t group = slot->row.begin;
+      const Row row = slot->row = job.row(c, group, faulty);
+      faulty |= !this->template is_tabled<kProposal>(c.walker.node);
+      if constexpr (kDescends)
+        faulty = faulty || (row.size > 0 && !Descent::suits(slot->total = job.table.total(group)));
       if constexpr (Policy::kBoundsPerKernel) {
         slot->limits = kernel_limits_.by_age + (c.walker.prev >= 0);
       } else {
@@ -176,9 +190,33 @@ class TrialLoop : Worker<Policy> {
       prefetch(job.graph.col + dart.slot);
       return borrowing_.add(slot);
     }
-    aim(dart, c.random, slot->row);
-    this->template prefetch_slot<kProposal>(dart.slot);
+    if constexpr (kDescends) {
+      slot->descent.begin(c.random, slot->row, slot->total);
+      descending_.add(slot, !slot->descent.block.done());
+      prefetch(job.table.sums.sums + slot->descent.block.probe());
+    } else {
+      aim(dart, c.random, slot->row);
+      this->template prefetch_slot<kProposal>(dart.slot);
+    }
     landed.add(slot);
+  }
+
+  // Takes all darts down the block sums together, a level at a time, so that their misses overlap.
+  void descend() {
+    while (descending_.first != descending_.last) {
+      const List slots = descending_.drain();
+      List descending = descending_;
+      for (Slot* slot : slots) {
+        slot->descent.narrow(job.table.sums);
+        prefetch(job.table.sums.sums + slot->descent.block.probe());
+        descending.add(slot, !slot->descent.block.done());
+      }
+      descending_ = descending;
+    }
+    for (Slot* slot : landed_)
+      this->prefetch_block(BlockSums::block(slot->row, slot->descent.block.at));
+    for (Slot* slot : landed_)
+      slot->dart.slot = slot->descent.finish(job, slot->cursor.walker.node, slot->row);
   }
 
   // Reads the proposed node. The bounds decide most darts here.
@@ -348,9 +386,9 @@ class TrialLoop : Worker<Policy> {
   const KernelLimits kernel_limits_;
   bool always_trials_ = true;
   int alive_ = 0;
-  List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_,
-      scanning_;
-  Slot* storage_[9][kSlots + 1];  // an unwanted slot is written one past a list's end
+  List fresh_, retrying_, descending_, landed_, borrowing_, probing_, searching_, weighing_,
+      accepted_, scanning_;
+  Slot* storage_[10][kSlots + 1];  // an unwanted slot is written one past a list's end
   Slot slots_[kSlots];
 };
 

@@ -4,6 +4,7 @@
 
 #include "core/cost_model.h"
 #include "core/reservoir.h"
+#include "cpu/filler.h"
 
 namespace flexiwalk::cpu {
 
@@ -43,17 +44,36 @@ class Worker {
     return group;
   }
 
+  // Fills the node's part of the table if no walker has been there. False if it has no such part.
+  template <Proposal kProposal>
+  FW_INLINE bool is_tabled(int32_t node) {
+    if (kProposal == Proposal::kUniform || !job.table.state) return true;
+    if (FW_UNLIKELY(Filler::state(job.table, node) == NodeState::kEmpty))
+      filler_.fill(job.graph, job.candidates, job.table, node);
+    return Filler::state(job.table, node) == NodeState::kReady;
+  }
+
   template <Proposal kProposal>
   FW_INLINE void prefetch_slot(int64_t slot) const {
-    const Candidates& candidates = job.candidates;
+    const AliasTable& alias = job.table.alias;
     if constexpr (kProposal == Proposal::kAlias) {
-      prefetch(candidates.alias.slot_address(slot));
-      prefetch(candidates.alias.own_address(slot));
-      if (FW_UNLIKELY(candidates.alias.other_offset))
-        prefetch(candidates.alias.other_offset + slot);
+      prefetch(alias.slot_address(slot));
+      prefetch(alias.own_address(slot));
+      if (FW_UNLIKELY(alias.other_offset)) prefetch(alias.other_offset + slot);
     } else {
-      prefetch(candidates.col + slot);
+      prefetch(job.candidates.col + slot);
       if constexpr (kProposal == Proposal::kThinned) prefetch(job.graph.weight.address(slot));
+    }
+  }
+
+  FW_INLINE void prefetch_block(Row block) const {
+    const Graph& graph = job.graph;
+    const Array& first_read = job.candidates.windowed() ? job.candidates.origin
+                              : graph.weight_by_id      ? graph.id
+                                                        : graph.weight;
+    for (const int64_t end : {block.begin, block.end() - 1}) {
+      prefetch(job.candidates.col + end);
+      if (first_read.data) prefetch(first_read.address(end));
     }
   }
 
@@ -103,6 +123,7 @@ class Worker {
     return true;
   }
 
+  Filler filler_;
   const int64_t claim_size_;
   int64_t next_ = 0, claimed_end_ = 0;
 };

@@ -23,6 +23,7 @@ __device__ __forceinline__ void count(const Request& request, Cell cell, int64_t
 // trial.
 struct Plan {
   Row row;
+  double total;  // of the factors in `row`, for kSums
   Limits limits;
   Envelope envelope;
   int32_t failures;
@@ -35,8 +36,12 @@ __device__ __forceinline__ Phase plan_step(const Job<Policy>& job, typename Job<
                                            Plan& plan) {
   if (job.interrupt(c)) return Phase::kFresh;
   bool faulty;
-  plan.row = job.row(c, job.group(c), faulty);
+  const int64_t group = job.group(c);
+  plan.row = job.row(c, group, faulty);
   if (faulty) return Phase::kScan;
+  if (kProposal == Proposal::kSums && plan.row.size > 0 &&
+      !Descent::suits(plan.total = job.table.total(group)))
+    return Phase::kScan;
   plan.limits = limits_of(job, c);
   if (plan.row.size == 0 || plan.limits.top == 0) return job.dead_end(c), Phase::kFresh;
   if (!(plan.limits.top < kInfinity)) job.request.report[kUnboundedSteps] = 1;
@@ -53,7 +58,8 @@ __device__ __forceinline__ Phase run_trial(const Job<Policy>& job, typename Job<
   count(job.request, kTrials);
   Scope s = job.scope(c);
   int32_t dst;
-  const int64_t taken = trial<kProposal>(job, s, c, plan.row, plan.limits, plan.envelope, dst);
+  const int64_t taken =
+      trial<kProposal>(job, s, c, plan.row, plan.total, plan.limits, plan.envelope, dst);
   if (taken < 0 && !s.fault)
     return may_retry(job.request, ++plan.failures, plan.row.size) ? Phase::kTrials : Phase::kScan;
   count(job.request, kRejectionSteps);

@@ -57,6 +57,15 @@ struct Warp {
   __device__ __forceinline__ T sum(T x) const {
     return reduce(x, [](T a, T b) { return a + b; });
   }
+  // Of this lane and those before it.
+  __device__ __forceinline__ double running_sum(double x) const {
+#pragma unroll
+    for (int distance = 1; distance < kLanes; distance *= 2) {
+      const double earlier = __shfl_sync(kAllLanes, x, (member - distance) & (kLanes - 1));
+      if (member >= distance) x += earlier;
+    }
+    return x;
+  }
 };
 
 }  // namespace flexiwalk::cuda

@@ -1,5 +1,6 @@
 """Each way to edit a tensor is noticed, and leaving it alone is too."""
 
+import struct
 import sys
 
 import pytest
@@ -14,10 +15,10 @@ USUAL, TRACED, WAIVED = Caution(), Caution(traced=True), Caution(waived=True)
 
 
 def noticed(tensor, edit, caution=USUAL):
-    stamp = Stamp([tensor], caution, are_edges=False)
-    assert stamp.holds([tensor], caution)
+    stamp = Stamp(tensor, caution)
+    assert stamp.holds(tensor, caution)
     edit()
-    return not stamp.holds([tensor], caution)
+    return not stamp.holds(tensor, caution)
 
 
 @pytest.mark.parametrize("optimiser", ["SGD", "Adam", "AdamW", "Adagrad"])
@@ -49,7 +50,7 @@ def test_the_hook_leaves_a_compiled_optimiser_in_one_piece():
 @pytest.mark.parametrize("dtype", [torch.uint8, torch.float32, torch.float64], ids=str)
 @pytest.mark.parametrize(
     "part",
-    [slice(None), slice(1, None, 2), slice(3, None, 64), slice(-5000, None), slice(900, 6000)],
+    [slice(None), slice(1, None, 2), slice(3, None, 64), slice(-10_000, None), slice(900, 11_000)],
     ids=str,
 )
 def test_a_wide_edit_through_numpy(dtype, part):
@@ -76,14 +77,14 @@ def test_one_entry_where_torch_counts_no_edits(at):
 
 def test_an_edit_that_compiled_code_makes_after_its_walks():
     tensor = torch.ones(LARGE)
-    stamp = Stamp([tensor], TRACED, are_edges=False)
-    assert all(stamp.holds([tensor], TRACED) for _ in range(9))
+    stamp = Stamp(tensor, TRACED)
+    assert all(stamp.holds(tensor, TRACED) for _ in range(9))
     tensor.data[7777] = 0
-    assert not stamp.holds([tensor], USUAL)
+    assert not stamp.holds(tensor, USUAL)
 
 
 @pytest.mark.parametrize(
-    ("mode", "caution", "are_edges", "whole"),
+    ("mode", "caution", "is_edges", "whole"),
     [
         (torch.no_grad, USUAL, False, False),
         (torch.no_grad, TRACED, True, False),
@@ -93,21 +94,21 @@ def test_an_edit_that_compiled_code_makes_after_its_walks():
         (torch.inference_mode, WAIVED, False, False),
     ],
 )
-def test_when_a_warm_call_reads_a_whole_tensor(monkeypatch, mode, caution, are_edges, whole):
-    reads, digest = [], stamps.digest
-    monkeypatch.setattr(stamps, "digest", lambda t, whole: reads.append(whole) or digest(t, whole))
+def test_when_a_warm_call_reads_a_whole_tensor(monkeypatch, mode, caution, is_edges, whole):
+    reads, digest = [], stamps._digest_on_host
+    monkeypatch.setattr(stamps, "_digest_on_host", lambda span: reads.append(span) or digest(span))
     with mode():
-        tensors = [torch.ones(LARGE)]
-    stamp = Stamp(tensors, caution, are_edges)
-    assert all(stamp.holds(tensors, caution) for _ in range(9))
-    assert reads[-1] == whole
+        tensor = torch.ones(LARGE)
+    stamp = Stamp(tensor, caution, is_edges)
+    assert all(stamp.holds(tensor, caution) for _ in range(9))
+    assert reads[-1] == stamps._span(tensor, whole)
 
 
 def test_threads_do_not_change_a_digest(set_threads):
     tensor, found = torch.rand(LARGE * 3), set()
     for threads in (1, 2, 3):
         set_threads(threads)
-        found.add(stamps.digest([tensor], whole=True))
+        found.add(stamps.digest(tensor, stamps._span(tensor, whole=True)))
     assert len(found) == 1
 
 
@@ -117,5 +118,6 @@ def test_threads_do_not_change_a_digest(set_threads):
 def test_the_cuda_kernel_gives_the_same_digest(size, whole):
     emulation.load_kernels()
     tensor, total = torch.rand(size), torch.zeros(1, dtype=torch.int64)
-    torch.ops.flexiwalk_native.emulated_digest(tensor, whole, total)
-    assert int(total) == stamps.digest([tensor], whole)
+    span = stamps._span(tensor, whole)
+    torch.ops.flexiwalk_native.emulated_digest(tensor, *struct.unpack("Qqq", span)[1:], total)
+    assert int(total) == stamps.digest(tensor, span)

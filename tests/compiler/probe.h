@@ -13,7 +13,7 @@ namespace flexiwalk::bindings {
 
 struct Probe {
   template <class Policy>
-  static void run(const Job<Policy>& given, const Tensor&) {
+  static void run(const Job<Policy>& given, const Tensor&, Scratch) {
     Job<Policy> job = given;
     const int64_t* path = job.request.streams;
     double* out = reinterpret_cast<double*>(job.request.edges);

@@ -18,7 +18,7 @@ from torch_flexiwalk.graph import internals
 def test_alias_tables_hold_the_weights(weights):
     size = len(weights)
     graph = fw.Graph([0] + [size] * size, range(size), torch.tensor(weights, dtype=torch.float32))
-    threshold, other, own = internals(graph).prepared.plain.parts["alias"].long().T
+    threshold, other, own = internals(graph).prepared.complete().plain.parts["alias"].long().T
     keep = (threshold % 2**32).double() / 2**32
     mass = (
         torch.zeros(size, dtype=torch.float64).index_add(0, own, keep).index_add(0, other, 1 - keep)

@@ -51,13 +51,20 @@ def exact(graph, walk):
     return exact_walks(GRAPHS[graph], WALKS[walk])
 
 
+@pytest.fixture(params=[None, True], ids=["fixed", "live"])
+def live(request):
+    return request.param
+
+
 @pytest.mark.parametrize("sampler", SAMPLERS)
 @pytest.mark.parametrize("walk", WALKS)
 @pytest.mark.parametrize("graph", GRAPHS)
-def test_presets(device, graph, walk, sampler):
+def test_presets(device, graph, walk, sampler, live):
     edges = GRAPHS[graph]
     count = 20_011 if "hub" in graph and sampler == "reservoir" else None
-    samples = sample(edges.graph(device), WALKS[walk], 0, edges.length, count, sampler=sampler)
+    samples = sample(
+        edges.graph(device), WALKS[walk], 0, edges.length, count, sampler=sampler, live=live
+    )
     assert_follows(samples, exact(graph, walk))
 
 
@@ -66,30 +73,31 @@ def test_presets(device, graph, walk, sampler):
     "walk", ["deepwalk", "node2vec-in", "node2vec-out", "metapath", "pagerank"]
 )
 @pytest.mark.parametrize("graph", ["directed", "unweighted", "weighted-hub"])
-def test_without_indexes(device, graph, walk, sampler):
+def test_without_indexes(device, graph, walk, sampler, live):
     edges = GRAPHS[graph]
     samples = sample(
-        edges.graph(device, index=False), WALKS[walk], 0, edges.length, sampler=sampler
+        edges.graph(device, index=False), WALKS[walk], 0, edges.length, sampler=sampler, live=live
     )
     assert_follows(samples, exact(graph, walk))
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 @pytest.mark.parametrize("degree", [1, 31, 32, 33, 64, 3000])
-def test_rows_around_the_warp_size(device, degree, sampler):
+def test_rows_around_the_warp_size(device, degree, sampler, live):
     edges = Edges([(0, i + 1) for i in range(degree)], [1 + i % 7 for i in range(degree)], length=2)
     walk = fw.Node2Vec(2, 3)
     assert_follows(
-        sample(edges.graph(device), walk, 0, 2, 20_011, sampler=sampler), exact_walks(edges, walk)
+        sample(edges.graph(device), walk, 0, 2, 20_011, sampler=sampler, live=live),
+        exact_walks(edges, walk),
     )
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 @pytest.mark.parametrize("walk", ["deepwalk", "node2vec-in", "metapath"])
 @pytest.mark.parametrize(("restart", "stop"), [(0.3, 0), (0, 0.3), (0.4, 0.2), (1, 0), (0.5, 1)])
-def test_restart_and_stop(device, walk, sampler, restart, stop):
+def test_restart_and_stop(device, walk, sampler, restart, stop, live):
     edges, options = GRAPHS["directed"], {"restart": restart, "stop": stop}
-    samples = sample(edges.graph(device), WALKS[walk], 0, 3, sampler=sampler, **options)
+    samples = sample(edges.graph(device), WALKS[walk], 0, 3, sampler=sampler, live=live, **options)
     assert_follows(samples, exact_walks(edges, WALKS[walk], **options))
 
 
@@ -111,33 +119,35 @@ def test_restart_and_stop(device, walk, sampler, restart, stop):
     ],
     ids=str,
 )
-def test_weights_of_any_dtype_and_scale(device, dtype, unit, sampler, index):
+def test_weights_of_any_dtype_and_scale(device, dtype, unit, sampler, index, live):
     pairs = GRAPHS["directed"].pairs
     edges = Edges(pairs, [unit * (i * 3 % 8) for i in range(len(pairs))], dtype=dtype)
     walk = fw.Node2Vec(0.1, 3)
     assert_follows(
-        sample(edges.graph(device, index), walk, 0, 3, sampler=sampler), exact_walks(edges, walk)
+        sample(edges.graph(device, index), walk, 0, 3, sampler=sampler, live=live),
+        exact_walks(edges, walk),
     )
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-def test_a_bias_that_cancels_the_weights(device, sampler):
+def test_a_bias_that_cancels_the_weights(device, sampler, live):
     """The light edge is under the alias table's resolution, and yet as likely as the heavy one."""
     edges = Edges([(0, 1), (1, 0), (1, 2), (1, 3)], [1, 1e-200, 1e200, 1e-100], length=2)
     walk = fw.Node2Vec(1e-200, 1e200)
     assert_follows(
-        sample(edges.graph(device), walk, 0, 2, sampler=sampler), exact_walks(edges, walk)
+        sample(edges.graph(device), walk, 0, 2, sampler=sampler, live=live),
+        exact_walks(edges, walk),
     )
 
 
 @pytest.mark.parametrize("weights", [None, "skewed"])
 @pytest.mark.parametrize("names", [[-5, 2**40, 7], [0, 900, 5000], [0, 1, 2]])
-def test_labels_of_any_value(device, names, weights):
+def test_labels_of_any_value(device, names, weights, live):
     base = tangle(4, weights=weights, count=60)
     edges = Edges(base.pairs, base.weight, [names[i % 3] for i in range(len(base.pairs))], length=4)
     for schema in ([names[2], names[0]], [names[1], 3]):
         walk = fw.MetaPath(schema)
-        assert_follows(sample(edges.graph(device), walk, 0, 4), exact_walks(edges, walk))
+        assert_follows(sample(edges.graph(device), walk, 0, 4, live=live), exact_walks(edges, walk))
 
 
 def test_many_distinct_labels(device):

@@ -31,11 +31,20 @@ def edge_lists(draw):
 
 
 @SEEDED
-@given(edge_lists(), WALKS, st.sampled_from(SAMPLERS), st.booleans(), st.integers(0, 2**64 - 1))
-def test_walks_are_valid(device, edges, walk, sampler, index, seed):
+@given(
+    edge_lists(),
+    WALKS,
+    st.sampled_from(SAMPLERS),
+    st.booleans(),
+    st.booleans(),
+    st.integers(0, 2**64 - 1),
+)
+def test_walks_are_valid(device, edges, walk, sampler, index, live, seed):
     graph = fw.Graph(*edges.csr(), edges.label, index=index).to(device)
     start = list(range(edges.num_nodes))
-    walks, taken = graph.walk(start, 6, walk, seed=seed, sampler=sampler, return_edges=True)
+    walks, taken = graph.walk(
+        start, 6, walk, seed=seed, sampler=sampler, return_edges=True, live=live
+    )
     assert walks[:, 0].tolist() == start
     for nodes, ids in zip(walks.tolist(), taken.tolist(), strict=True):
         for step, edge in enumerate(ids):

@@ -62,7 +62,9 @@ def test_format_1_opens(monkeypatch, mmap, index_version):
     # After Ada -> Zoë -> 007, this needs the edge filter and the alias table to be read rightly.
     assert graph.walk([0] * 50, 3, fw.Node2Vec(1e9, 1))[:, 3].eq(0).all()
     assert all(
-        internals(graph).prepared.csr[i].equal(internals(fw.Graph(*graph.to_csr())).prepared.csr[i])
+        internals(graph)
+        .prepared.csr[i]
+        .equal(internals(fw.Graph(*graph.to_csr())).prepared.complete().csr[i])
         for i in (5, 6)
     )
 

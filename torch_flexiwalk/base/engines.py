@@ -1,10 +1,7 @@
 """Loads the native libraries, and says which engine serves a device."""
 
-import contextlib
 import functools
 import importlib.util
-import math
-import mmap
 import warnings
 from typing import Any
 
@@ -13,18 +10,18 @@ import torch
 from .toolchain import CPU, CUDA, Engine
 
 HOST = torch.device("cpu")
-_HUGE_PAGE = 2 << 20
 
 
-def _load(library: str) -> None:
+def _load(library: str) -> str:
     spec = importlib.util.find_spec(f"torch_flexiwalk.{library}")
     if spec is None or spec.origin is None:
         raise ImportError(f"torch_flexiwalk.{library} was not built")
     torch.ops.load_library(spec.origin)
+    return spec.origin
 
 
 try:
-    _load("_cpu")
+    CPU_LIBRARY = _load("_cpu")
 except (ImportError, OSError) as error:
     raise ImportError(
         f"torch_flexiwalk cannot load its engine: {error}. It needs torch 2.10 or later (this is "
@@ -69,23 +66,7 @@ def engine_of(home: torch.device) -> Engine:
 
 
 def operator(engine: Engine, name: str) -> Any:
-    return getattr(torch.ops.flexiwalk_native, f"{engine.name}_{name}").default
-
-
-def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
-    """Uninitialised memory that will be read at random, so on whole huge pages where it can be."""
-    count = math.prod(shape)
-    size = count * dtype.itemsize
-    if device.type != "cpu" or size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
-        return torch.empty(shape, dtype=dtype, device=device)
-    try:
-        memory = mmap.mmap(-1, size + 2 * _HUGE_PAGE, flags=mmap.MAP_PRIVATE)
-    except OSError:
-        raise MemoryError(f"cannot allocate {size / 1e9:,.1f} GB for shape {list(shape)}") from None
-    with contextlib.suppress(OSError):  # the kernel may have none
-        memory.madvise(mmap.MADV_HUGEPAGE)
-    offset = -torch.frombuffer(memory, dtype=torch.uint8).data_ptr() % _HUGE_PAGE
-    return torch.frombuffer(memory, dtype=dtype, count=count, offset=offset).view(shape).detach()
+    return getattr(torch.ops.flexiwalk_native, f"{engine.library}_{name}").default
 
 
 @functools.cache

@@ -1,13 +1,14 @@
-"""Tells whether tensors were edited, also where torch's own count of edits does not.
+"""Tells whether a tensor was edited, also where torch's own count of edits does not.
 
 A fused optimiser leaves that count alone, so optimiser steps are counted here. Writes through
 `.data` or NumPy leave it alone too, so a sample of the content is compared. Inference tensors have
 no count, and compiled code reuses its buffers without one, so all of their content is compared.
 """
 
+import ctypes
 import functools
+import struct
 import weakref
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -16,7 +17,8 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from . import engines
 
-_digest_on_host = engines.operator(engines.CPU, "digest")
+_digest_on_host = ctypes.CDLL(engines.CPU_LIBRARY).flexiwalk_digest
+_digest_on_host.restype = ctypes.c_int64
 # Compiled code cannot be asked which tensors are its inputs. Edges that have stayed the same for
 # this many calls are taken for such, so that a warm call does not have to read them all.
 _PROBATION = 4
@@ -29,12 +31,16 @@ class Caution(NamedTuple):
     waived: bool = False  # the caller said live=False, and so no call reads a whole tensor
 
 
+USUAL = Caution()
+
+
 class _Steps:
     """The optimiser steps that one storage has had, while any stamp holds this."""
 
     count = 0
 
 
+_NO_STEPS = _Steps()
 _steps: weakref.WeakValueDictionary[int, _Steps] = weakref.WeakValueDictionary()
 
 
@@ -56,66 +62,74 @@ def _watch_optimisers() -> None:
     register_optimizer_step_post_hook(_count_step)
 
 
-def digest(tensors: Sequence[Tensor], whole: bool) -> int:
-    """See csrc/core/digest.h. For tensors on a GPU, this waits for it."""
-    for tensor in tensors:
-        if not tensor.is_cpu:
-            return hash(tuple(_digest_on_device(each, whole) for each in tensors))
-    result: int = _digest_on_host(tensors, whole)
-    return result
+def _span(tensor: Tensor, whole: bool) -> bytes:
+    """Span in csrc/bindings/cpu_digest.cpp: from the first entry to the last."""
+    strides, size = tensor.stride(), tensor.element_size()
+    last = sum((length - 1) * stride for length, stride in zip(tensor.shape, strides, strict=True))
+    unit = 0 if whole else size * max(strides[0], 1) if len(strides) == 1 else size
+    return struct.pack("Qqq", tensor.data_ptr(), (last + 1) * size if tensor.numel() else 0, unit)
 
 
-def _digest_on_device(tensor: Tensor, whole: bool) -> int:
-    home = engines.home_of(tensor.device)
+def digest(tensor: Tensor, span: bytes) -> int:
+    """For a tensor on a GPU, this waits for it."""
+    if tensor.is_cpu:
+        return _digest_on_host(span)  # type: ignore[no-any-return]
+    home, (_, size, unit) = engines.home_of(tensor.device), struct.unpack("Qqq", span)
     if home == engines.HOST:
-        rows = tensor if whole else tensor[:: len(tensor) // 4096 + 1]
-        return digest([rows.to(home).contiguous()], whole=True)
+        rows = tensor[:: len(tensor) // 4096 + 1 if unit else 1].to(home).contiguous()
+        return digest(rows, _span(rows, whole=True))
     total = torch.zeros(1, dtype=torch.int64, device=home)
-    engines.operator(engines.engine_of(home), "digest")(tensor, whole, total)
+    engines.operator(engines.engine_of(home), "digest")(tensor, size, unit, total)
     return int(total)
 
 
 class Stamp:
-    """The state of some tensors at one time. It keeps none of them alive.
+    """The state of a tensor at one time. It does not keep the tensor alive.
 
-    `are_edges` marks tensors that no optimiser changes, and that a GPU is not made to wait for.
+    `is_edges` marks one that no optimiser changes, and that a GPU is not made to wait for.
     """
 
-    def __init__(self, tensors: Sequence[Tensor], caution: Caution, are_edges: bool) -> None:
-        self._uncounted = any(tensor.is_inference() for tensor in tensors)
-        self._counted = [i for i, tensor in enumerate(tensors) if not tensor.is_inference()]
-        self._on_host = all(tensor.is_cpu for tensor in tensors)
-        self._are_edges = are_edges
-        self._steps: list[_Steps] = []
-        if tensors and not are_edges:
+    def __init__(self, tensor: Tensor, caution: Caution, is_edges: bool = False) -> None:
+        self._is_edges = is_edges
+        self._version = None if tensor.is_inference() else tensor._version
+        self._steps = _NO_STEPS
+        if not is_edges:
             _watch_optimisers()
-            addresses = (tensor.untyped_storage().data_ptr() for tensor in tensors)
-            self._steps = [_steps.setdefault(address, _Steps()) for address in addresses]
-        self._counts = self._counts_of(tensors)
-        self._sample = digest(tensors, False) if tensors else 0
+            self._steps = _steps.setdefault(tensor.untyped_storage().data_ptr(), _Steps())
+        self._step_count = self._steps.count
+        self._address, self._span = tensor.data_ptr(), _span(tensor, whole=False)
+        self._on_host = tensor.is_cpu
+        self._sample = digest(tensor, self._span)
         # A count taken in compiled code may be ahead of the content, which that code edits later.
-        self._doubted = bool(tensors) and (self._uncounted or caution.traced)
-        self._whole = digest(tensors, True) if self._doubted and not caution.waived else None
+        self._doubted = self._version is None or caution.traced
+        self._whole = self._all_of(tensor) if self._doubted and not caution.waived else None
         self._comparisons = 0
 
-    def _counts_of(self, tensors: Sequence[Tensor]) -> list[int]:
-        return [tensors[i]._version for i in self._counted] + [steps.count for steps in self._steps]
+    @staticmethod
+    def _all_of(tensor: Tensor) -> int:
+        return digest(tensor, _span(tensor, whole=True))
 
-    def torch_counted_an_edit(self, tensors: Sequence[Tensor]) -> bool:
-        return [tensors[i]._version for i in self._counted] != self._counts[: len(self._counted)]
+    def torch_counted_an_edit(self, tensor: Tensor) -> bool:
+        return self._version is not None and self._version != tensor._version
 
-    def holds(self, tensors: Sequence[Tensor], caution: Caution) -> bool:
-        """Whether these same tensors are still as they were."""
-        if self._counts_of(tensors) != self._counts:
+    def holds(self, tensor: Tensor, caution: Caution) -> bool:
+        """Whether this tensor, which must have the same shape and strides, is still as it was."""
+        if (
+            self._steps.count != self._step_count
+            or tensor.data_ptr() != self._address
+            or self.torch_counted_an_edit(tensor)
+        ):
             return False
-        if self._doubted and not caution.waived:
-            if self._whole is None or digest(tensors, True) != self._whole:
+        if not self._doubted:
+            if self._on_host:
+                return bool(_digest_on_host(self._span) == self._sample)
+            if self._is_edges or caution.waived:
+                return True
+        elif not caution.waived:
+            if self._whole is None or self._all_of(tensor) != self._whole:
                 return False
             self._comparisons += 1
-            on_probation = not self._are_edges or self._comparisons < _PROBATION
-            self._doubted = self._uncounted or (caution.traced and on_probation)
+            on_probation = not self._is_edges or self._comparisons < _PROBATION
+            self._doubted = self._version is None or (caution.traced and on_probation)
             return True
-        spares_the_wait = not self._on_host and (self._are_edges or caution.waived)
-        if not tensors or (spares_the_wait and not self._doubted):
-            return True
-        return digest(tensors, False) == self._sample
+        return digest(tensor, self._span) == self._sample

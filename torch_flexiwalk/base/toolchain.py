@@ -1,5 +1,6 @@
 """The flags and tools that build the package, and users' walks with it."""
 
+import functools
 import os
 import re
 import shlex
@@ -22,7 +23,7 @@ NVCC_FLAGS = (*_COMMON, "-O3", "--fmad=false", "-DUSE_CUDA")
 
 @dataclass(frozen=True)
 class Engine:
-    """Something that runs walks. Its operators are named `<name>_<kernel>`."""
+    """Something that runs walks. Its operators are named `<name>_<walk>`."""
 
     name: str
     header: str
@@ -31,10 +32,16 @@ class Engine:
     flags: tuple[str, ...] = ()
     # The cost of a trial, in edges scanned. Measured on a CPU; on a GPU it is a guess.
     cost_ratio: float = 15.0
+    library: str = "cpu"  # the prefix of the operators that no walk is part of
+
+    @functools.cached_property
+    def fills_lazily(self) -> bool:
+        """Whether its walkers fill a table as they go. Otherwise that is done before they start."""
+        return self.library == "cpu"
 
 
 CPU = Engine("cpu", "bindings/cpu_walk.h")
-CUDA = Engine("cuda", "bindings/cuda_walk.cuh", ".cu")
+CUDA = Engine("cuda", "bindings/cuda_walk.cuh", ".cu", library="cuda")
 
 
 def cxx() -> str | None:

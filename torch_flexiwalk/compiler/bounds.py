@@ -27,6 +27,10 @@ class Statistic(NamedTuple):
     is_field: bool
     over: str  # "edges" of each row, "neighbours" of each node, or "all"
 
+    @property
+    def reads_weights(self) -> bool:
+        return not self.is_field and "weight" in self.source
+
     def __str__(self) -> str:
         scope = {"edges": "each row's edges", "neighbours": "each node's neighbours"}
         return f"{'self.' * self.is_field}{self.source} over {scope.get(self.over, 'all entries')}"

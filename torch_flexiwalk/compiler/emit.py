@@ -95,6 +95,8 @@ class Emitter:
         }
         window = "kLabel" if analysis.wanted_label else "kRange" if analysis.key_field else "kNone"
         lines = [f"static constexpr bool {name} = {literal(on)};" for name, on in flags.items()]
+        factor = "kWeight" if analysis.factors_weight else "kNone"
+        lines.append(f"static constexpr Factor kFactor = Factor::{factor};")
         return [*lines, f"static constexpr Window kWindow = Window::{window};"]
 
     def _members(self) -> list[str]:

@@ -1,21 +1,29 @@
-"""The edges that a step draws from: the graph's rows, or a copy in the order of a label or a key.
+"""The edges that a step draws from, in some order, with the table that proposes them.
 
-See csrc/core/candidates.h.
+See csrc/core/candidates.h and csrc/core/table.h.
 """
 
 import torch
 from torch import Tensor
 
-from ..base import engines
-from . import indexes
-from .csr import Csr, edge_order, gather, offsets_of
+from ..base import engines, memory
+from ..base.engines import CPU, HOST
+from . import orders, weights
+from .csr import Csr
+from .orders import Order
 
-# In the order of candidates_of in csrc/bindings/walk.h.
-_WINDOW_PARTS = ("rowptr", "col", "origin", "labels", "node_groups", "group_rank", "key")
-_SMALL_LABELS = 1 << 16
+# In the order of Part in csrc/bindings/candidates.h.
+PARTS = ("alias", "alias_offsets", "state", "sums", "summary", "totals", *orders.PARTS, "scratch")
 
 
 class Candidates:
+    """`parts` is replaced and never changed, since other threads may be reading it.
+
+    With a `state` among them, the table is filled as walkers reach its nodes.
+    """
+
+    _filled: Tensor | None = None
+
     def __init__(self, parts: dict[str, Tensor]) -> None:
         self.parts = parts
         labels = parts.get("labels")
@@ -25,57 +33,70 @@ class Candidates:
         )
 
     def to(self, device: torch.device) -> "Candidates":
-        return Candidates({name: tensor.to(device) for name, tensor in self.parts.items()})
+        return Candidates(orders.moved(self.parts, device))
+
+    def fill(self, csr: Csr) -> None:
+        """Completes an alias table of the graph's weights."""
+        parts = dict(self.parts)
+        if "state" in parts and "alias" in parts:
+            parts |= _filled_on_host(csr, parts, self.num_labels)
+            del parts["state"]
+            self.parts = parts
 
     def tensors(self, csr: Csr, needs_edges: bool) -> list[Tensor]:
-        parts, none = self.parts, engines.nothing(csr.col.device)
-        alias, offsets = parts.get("alias", none), none
-        if needs_edges and len(alias):
-            if "alias_offsets" not in parts:
-                parts["alias_offsets"] = indexes.alias_offsets(_rows(csr, parts))
-            offsets = parts["alias_offsets"]
-        window = [parts.get(name, none) for name in _WINDOW_PARTS] if "origin" in parts else []
-        return [*csr, alias, offsets, *window]
+        parts = self.parts
+        if needs_edges and len(parts.get("alias", ())) and "alias_offsets" not in parts:
+            offsets = {"alias_offsets": memory.allocate(csr.col.shape, torch.int32, csr.col.device)}
+            if "state" in parts:
+                offsets["state"] = _empty_state(csr)
+            else:
+                offsets = _filled_on_host(csr, orders.among(parts) | offsets, self.num_labels)
+            self.parts = parts = parts | offsets
+        return _listed(csr, parts)
+
+    def room_to_fill(self, csr: Csr) -> list[Tensor]:
+        """What follows `tensors` in the call that makes a GPU fill the table. Once is enough."""
+        state = self.parts.get("state")
+        if state is None or state is self._filled:
+            return []
+        self._filled, count = state, len(_listed(csr, self.parts))
+        return _listed(csr, self.parts | {"scratch": csr.col.new_empty(3 * len(csr.col))})[count:]
 
 
-def _rows(csr: Csr, parts: dict[str, Tensor]) -> Csr:
-    if "origin" not in parts:
-        return csr
-    weight = gather(csr.weight, parts["origin"]) if len(csr.weight) else None
-    return Csr.of(parts["rowptr"], parts["col"], weight)
+def _listed(csr: Csr, parts: dict[str, Tensor]) -> list[Tensor]:
+    count, none = max(map(PARTS.index, parts), default=-1) + 1, engines.nothing(csr.col.device)
+    return [*csr, *(parts.get(name, none) for name in PARTS[:count])]
 
 
-def by_label(csr: Csr) -> Candidates:
-    low, high = map(int, torch.aminmax(csr.label))
-    if low >= 0 and high < _SMALL_LABELS:
-        labels, rank = torch.arange(high + 1, device=csr.col.device), csr.label
-    else:
-        labels, rank = torch.unique(csr.label.long(), return_inverse=True)
-    rank = rank.int()
-    origin = edge_order(csr.rowptr, rank)
-    parts = {"col": gather(csr.col, origin), "origin": origin, "labels": labels}
-
-    num_nodes, count = len(csr.rowptr) - 1, len(labels)
-    group = torch.repeat_interleave(csr.rowptr.diff()).mul_(count).add_(gather(rank, origin))
-    # A group for every (node, label) saves a search, while it is no larger than the graph.
-    if num_nodes * count <= len(csr.col) + 8 * num_nodes:
-        sizes = torch.bincount(group, minlength=num_nodes * count)
-    else:
-        group, sizes = torch.unique_consecutive(group, return_counts=True)
-        parts["node_groups"] = offsets_of(torch.bincount(group // count, minlength=num_nodes))
-        parts["group_rank"] = (group % count).int()
-    parts["rowptr"] = offsets_of(sizes)
-    parts["alias"] = indexes.alias_table(_rows(csr, parts))
-    return Candidates(parts)
+def _filled_on_host(csr: Csr, parts: dict[str, Tensor], num_labels: int) -> dict[str, Tensor]:
+    on_host = orders.moved(parts, HOST)
+    rows = Csr.of(csr.rowptr, csr.col, csr.weight).to(HOST)
+    engines.operator(CPU, "fill_table")(_listed(rows, on_host), num_labels)
+    return {name: on_host[name].to(csr.col.device) for name in parts if name.startswith("alias")}
 
 
-def by_key(csr: Csr, field: Tensor) -> Candidates | None:
-    """`field` is in the caller's edge order. None if it cannot order the rows."""
-    if len(field) < len(csr.col):
-        return None
-    key = (gather(field, csr.id) if len(csr.id) else field[: len(csr.col)]).double().contiguous()
-    if key.isnan().any():
-        return None
-    origin = edge_order(csr.rowptr, key)
-    parts = {"col": gather(csr.col, origin), "key": gather(key, origin)}
-    return Candidates({"rowptr": csr.rowptr, "origin": origin, **parts})
+def _empty_state(csr: Csr) -> Tensor:
+    return torch.zeros(len(csr.rowptr) - 1, dtype=torch.uint8, device=csr.col.device)
+
+
+def with_alias_table(csr: Csr, order: Order) -> Candidates:
+    """See csrc/core/alias.h, whose offsets within a row are 32-bit."""
+    num_edges = len(csr.col)
+    if len(csr.weight) == 0 or (num_edges >= 2**31 and csr.rowptr.diff().max() >= 2**31):
+        return Candidates(order)
+    words = 2 if csr.weight.dtype == torch.float64 else 3
+    table = memory.allocate((num_edges, words), torch.int32, csr.col.device)
+    return Candidates(order | {"alias": table, "state": _empty_state(csr)})
+
+
+def with_block_sums(csr: Csr, order: Order) -> Candidates:
+    totals = memory.allocate((len(order["rowptr"]) - 1,), torch.float64, csr.col.device)
+    table = {"sums": weights.block_sums(csr), "totals": totals, "state": _empty_state(csr)}
+    return Candidates(order | table)
+
+
+def alias_table(csr: Csr) -> Tensor:
+    """The whole table of some weighted rows."""
+    candidates = with_alias_table(csr, {})
+    candidates.fill(csr)
+    return candidates.parts.get("alias", engines.nothing(csr.col.device))

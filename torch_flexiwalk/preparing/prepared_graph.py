@@ -1,6 +1,5 @@
-"""A checked graph on the device that walks it, with the indexes that its walks have needed."""
+"""A checked graph on the device that walks it: a topology, weights, and what those decide."""
 
-import functools
 from typing import Any
 
 import torch
@@ -9,97 +8,145 @@ from torch import Tensor
 from ..base import engines
 from ..base.memo import Memo
 from ..base.stamps import Caution
-from ..compiler.bounds import Statistic
-from ..compiler.program import Program
-from . import candidates, indexes, statistics
+from . import candidates, orders, weights
 from .candidates import Candidates
-from .csr import Csr
+from .csr import Csr, gather, stored
+from .topology import Demand, Topology
 
-_INTEGERS_READ_IN_PLACE = (torch.bool, torch.uint8, torch.int8, torch.int16, torch.int32)
-_READ_IN_PLACE = (*_INTEGERS_READ_IN_PLACE, torch.int64, torch.float32, torch.float64)
-
-
-@functools.lru_cache(maxsize=256)
-def _list_tensor(items: tuple[Any, ...], is_real: bool, device: torch.device) -> Tensor:
-    with torch.inference_mode(False):
-        return torch.tensor(items, dtype=torch.float64 if is_real else torch.int64, device=device)
+# What a pickle holds, under the names that released pickles have.
+_STORED = ("csr", "plain", "label_groups", "indexed", "labelled")
 
 
 class Prepared:
-    def __init__(self, csr: Csr, plain: Candidates, indexed: bool, labelled: bool) -> None:
-        self.csr = csr
-        self.plain = plain
-        self.indexed = indexed
-        self.labelled = labelled  # also when there are no edges to carry the labels
-        self.home = csr.col.device
-        self.num_nodes = len(csr.rowptr) - 1
-        self.num_edges = len(csr.col)
-        self.label_groups: Candidates | None = None
-        self._num_labels: int | None = None
-        self._derived = Memo()
-        self.nothing = engines.nothing(self.home)
-        self.bindings: dict[Any, Any] = {}
+    """Its indexes wait until they pay, which changes no walk. `complete` builds them at once.
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "bindings": {}}
+    With `sums` it is streamed: its weights are proposed by block sums, and may be the caller's own
+    tensor, in the caller's order if `by_id`.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        weight: Tensor | None = None,
+        summary: Tensor | None = None,
+        sums: Tensor | None = None,
+        by_id: bool = False,
+    ) -> None:
+        self.topology = topology
+        self.home = topology.csr.col.device
+        self.is_on_host = topology.csr.col.is_cpu
+        self.nothing = engines.nothing(self.home)
+        self.csr = topology.csr._replace(
+            weight=self.nothing if weight is None else weight,
+            summary=topology.summary if summary is None else summary,
+        )
+        self.indexed, self.labelled = topology.indexed, topology.labelled
+        self.num_nodes, self.num_edges = self.csr.rowptr.numel() - 1, self.csr.col.numel()
+        self.is_streamed, self.by_id = sums is not None, by_id
+        if sums is not None:
+            self.plain = Candidates({"sums": sums})
+        else:
+            self.plain = (
+                candidates.with_alias_table(self.csr, {}) if self.indexed else Candidates({})
+            )
+        self.label_groups: Candidates | None = None
+        self.is_complete = not (topology.lacks_filter or "state" in self.plain.parts)
+        self.derived = Memo()
+        self.bindings: dict[Any, Any] = {}
+        self._demand = Demand(self.num_edges)
+        self._streamed: Prepared | None = None
 
     @staticmethod
-    def build(csr: Csr, indexed: bool, labelled: bool) -> "Prepared":
-        csr = csr._replace(summary=indexes.summary(csr))
-        parts = {}
-        if indexed:
-            csr = csr._replace(filter=indexes.edge_filter(csr))
-            parts["alias"] = indexes.alias_table(csr)
-        return Prepared(csr, Candidates(parts), indexed, labelled)
+    def of(topology: Topology, weight: Any = None, borrow: bool = False) -> "Prepared":
+        """`weight` is in the caller's order. With `borrow`, it is not copied if it is in form."""
+        if weight is None:
+            return Prepared(topology)
+        rows = topology.csr
+        values, home = weights.readable(weight, rows.col.numel()), rows.col.device
+        if rows.id.numel():
+            return Prepared.of_sorted(topology, gather(values, rows.id))
+        return Prepared.of_sorted(topology, stored(values, values.dtype, home, borrow))
+
+    @staticmethod
+    def of_sorted(topology: Topology, weight: Tensor) -> "Prepared":
+        if weight.numel() == 0:
+            return Prepared(topology)
+        rows = topology.csr._replace(weight=weight, summary=topology.summary)
+        summary = weights.summary(rows, False, engines.nothing(weight.device))
+        unsigned = weight.view(torch.uint8) if weight.dtype == torch.int8 else weight
+        return Prepared(topology, unsigned, summary)
+
+    @staticmethod
+    def restored(
+        csr: Csr, plain: Candidates, label_groups: Candidates | None, indexed: bool, labelled: bool
+    ) -> "Prepared":
+        """From stored parts, none of which is read."""
+        topology = Topology.beneath(csr, indexed, labelled)
+        topology.label_order = orders.among(label_groups.parts) if label_groups else None
+        graph = Prepared(topology, summary=csr.summary)
+        graph.csr, graph.plain, graph.label_groups = csr, plain, label_groups
+        return graph
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.complete()
+        return {name: getattr(self, name) for name in _STORED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Prepared.restored(*(state[name] for name in _STORED))))
 
     def to(self, home: torch.device) -> "Prepared":
         if home == self.home:
             return self
-        moved = Prepared(self.csr.to(home), self.plain.to(home), self.indexed, self.labelled)
-        moved.label_groups = self.label_groups and self.label_groups.to(home)
-        return moved
+        self.complete()
+        groups = self.label_groups and self.label_groups.to(home)
+        parts = self.csr.to(home), self.plain.to(home), groups
+        return Prepared.restored(*parts, self.indexed, self.labelled)
+
+    def for_call(self, weight: Tensor | None, live: bool, caution: Caution) -> "Prepared":
+        """This graph with `weight` in place of its own weights, if that is given."""
+        if weight is not None and live:
+            values = weights.readable(weight, self.num_edges).to(self.home).contiguous()
+            return self._streaming(values, by_id=self.csr.id.numel() > 0)
+        if weight is not None:
+            topology = self.topology
+            return self.derived.get("weight", [weight], lambda: self.of(topology, weight), caution)
+        if not live or self.csr.weight.numel() == 0:
+            return self
+        if self._streamed is None or not self.indexed:  # then the weights may be the caller's
+            self._streamed = self._streaming(self.csr.weight, by_id=False)
+        return self._streamed
+
+    def _streaming(self, weight: Tensor, by_id: bool) -> "Prepared":
+        if self.num_edges == 0:
+            return self
+        rows = self.topology.csr._replace(weight=weight, summary=self.topology.summary)
+        sums = weights.block_sums(rows)
+        return Prepared(self.topology, weight, weights.summary(rows, by_id, sums), sums, by_id)
+
+    def expect(self, steps: int) -> None:
+        """Told of each call until it is complete."""
+        if self.topology.demand.pays_for(steps) and self.csr.filter.numel() == 0:
+            self._take_filter()
+        if self._demand.pays_for(steps) or not engines.engine_of(self.home).fills_lazily:
+            self.complete()
+
+    def complete(self) -> "Prepared":
+        if not self.is_complete:
+            self._take_filter()
+            for table in filter(None, (self.plain, self.label_groups)):
+                table.fill(self.csr)
+            self.is_complete, self.bindings = True, {}
+        return self
+
+    def _take_filter(self) -> None:
+        self.topology.build_filter()
+        self.csr, self.bindings = self.csr._replace(filter=self.topology.csr.filter), {}
 
     def grouped_by_label(self) -> Candidates:
-        if self.label_groups is None and self.indexed and len(self.csr.label):
-            self.label_groups = candidates.by_label(self.csr)
+        if self.label_groups is None and (order := self.topology.by_label()):
+            make = candidates.with_block_sums if self.is_streamed else candidates.with_alias_table
+            groups = make(self.csr, order)
+            if self.is_complete:
+                groups.fill(self.csr)
+            self.label_groups = groups
         return self.label_groups or self.plain
-
-    def label_span(self) -> int:
-        """The cost model's guess at the number of labels, where rows are not grouped."""
-        if self._num_labels is None:
-            low, high = map(int, torch.aminmax(self.csr.label)) if self.num_edges else (0, 0)
-            self._num_labels = min(high - low + 1, 16)
-        return self._num_labels
-
-    def candidates_for(
-        self, program: Program, values: dict[str, Any], caution: Caution
-    ) -> Candidates:
-        analysis = program.analysis
-        if analysis.wanted_label:
-            return self.grouped_by_label()
-        if analysis.key_field and self.indexed and self.num_edges:
-            field = self.array(values[analysis.key_field], caution)
-            build = functools.partial(candidates.by_key, self.csr, field)
-            return self._derived.get("window", [field], build, caution) or self.plain
-        return self.plain
-
-    def array(self, value: Tensor | tuple[Any, ...], caution: Caution) -> Tensor:
-        """A list or tensor field, in a form that the kernels read."""
-        if isinstance(value, tuple):
-            return _list_tensor(value, bool(value) and isinstance(value[0], float), self.home)
-        dtype = value.dtype
-        if dtype not in _READ_IN_PLACE:
-            dtype = torch.float32 if dtype.is_floating_point else torch.int64
-        if value.dtype == dtype and value.device == self.home and value.is_contiguous():
-            return value
-
-        def convert() -> Tensor:
-            with torch.inference_mode(False):
-                return torch.empty(value.shape, dtype=dtype, device=self.home).copy_(value)
-
-        return self._derived.get("array", [value], convert, caution)
-
-    def statistic(self, statistic: Statistic, values: dict[str, Any], caution: Caution) -> Tensor:
-        field = self.array(values[statistic.source], caution) if statistic.is_field else None
-        build = functools.partial(statistics.compute, self.csr, statistic, field)
-        return self._derived.get(statistic, [] if field is None else [field], build, caution)

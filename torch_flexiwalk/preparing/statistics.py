@@ -3,51 +3,51 @@
 import torch
 from torch import Tensor
 
+from ..base import engines, memory
 from ..compiler.bounds import Statistic
 from .csr import Csr
 
-_CHUNK = 1 << 22
+_SAMPLE = 1021
 
 
 def _graph_array(csr: Csr, name: str) -> Tensor:
     if name in ("edge.weight", "edge.label"):
-        values = csr.weight if name == "edge.weight" else csr.label
-        return values if len(values) else csr.col.new_ones(1).expand(len(csr.col))
+        return csr.weight if name == "edge.weight" else csr.label
     if name == "degree" or len(csr.summary) == 0:
         degree = csr.rowptr.diff()
         return degree.clamp(max=1) if name == "pair_weight" else degree
     if name == "weighted_degree":
-        return csr.summary[:, 1]
+        return csr.summary[:, 1].contiguous()
     return csr.summary[:, 0] * csr.summary.view(torch.float32)[:, 6]
 
 
-def compute(csr: Csr, statistic: Statistic, field: Tensor | None) -> Tensor:
-    """[rows, 3]. A row that meets a NaN, or reaches past the field's end, gets NaN."""
+def _of_all(values: Tensor) -> Tensor:
+    flat = values.flatten()
+    if len(flat) == 0:
+        return flat.new_full((1, 3), torch.nan, dtype=torch.float64)
+    # A sum's rounding would depend on the threads, and so would the cost model.
+    typical = flat[:: len(flat) // _SAMPLE + 1].double().median()
+    return torch.stack([*(end.double() for end in torch.aminmax(flat)), typical])[None]
+
+
+def compute(
+    csr: Csr, weight_by_id: bool, statistic: Statistic, field: Tensor | None = None
+) -> Tensor:
+    """[rows, 3], as csrc/core/row_statistics.h has it."""
     values = _graph_array(csr, statistic.source) if field is None else field
     if statistic.over == "all":
-        flat = values.double().flatten()
-        if field is None:
-            flat = torch.cat([flat, flat.new_zeros(1)])  # node -1
-        if len(flat) == 0:
-            return flat.new_full((1, 3), torch.nan)
-        # A sum's rounding would depend on the threads, and so would the cost model.
-        return torch.stack([flat.min(), flat.max(), flat.median()])[None]
-
-    index = csr.col if statistic.over == "neighbours" else csr.id if field is not None else None
-    table = csr.rowptr.new_empty((len(csr.rowptr) - 1, 3), dtype=torch.float64)
-    marks = torch.arange(0, len(csr.col), _CHUNK, device=table.device)
-    cuts = sorted({0, len(table), *torch.searchsorted(csr.rowptr, marks).tolist()})
-    for first, last in zip(cuts, cuts[1:], strict=False):
-        offsets = csr.rowptr[first : last + 1]
-        begin, end = int(offsets[0]), int(offsets[-1])
-        if index is not None and len(index):
-            places = index[begin:end].long()
-        else:
-            places = torch.arange(begin, end, device=table.device)
-        chunk = table.new_full(places.shape, torch.nan)
-        inside = places < len(values)
-        chunk[inside] = values[places[inside]].double()
-        for column, reduction in enumerate(("min", "max", "mean")):
-            reduced = torch.segment_reduce(chunk, reduction, offsets=offsets - begin, unsafe=True)
-            table[first:last, column] = reduced
+        return _of_all(
+            torch.cat([values, values.new_zeros(1)]) if field is None else field
+        )  # node -1
+    home = csr.col.device
+    table = memory.allocate((len(csr.rowptr) - 1, 3), torch.float64, home)
+    if field is None and len(values) == 0:
+        return table.fill_(1)  # an unweighted graph
+    index = engines.nothing(home)
+    if statistic.over == "neighbours":
+        index = csr.col
+    elif field is not None or (statistic.source == "edge.weight" and weight_by_id):
+        index = csr.id
+    run = engines.operator(engines.engine_of(home), "row_statistics")
+    run(csr.rowptr, values, index, values.is_floating_point(), table)
     return table

@@ -9,11 +9,12 @@ from ..base.stamps import Caution
 from ..ops import stay_at_dead_ends
 from ..preparing import csr
 from ..preparing.prepared_graph import Prepared
+from ..preparing.topology import Topology
 from ..running.kernel_call import Options, launch
 from ..walks import Node2Vec
 
 _library = torch.library.Library("flexiwalk", "FRAGMENT")
-_prepared = Memo()
+_prepared = Memo(of_edges=True)
 
 
 def _walk_edge_list(
@@ -28,24 +29,23 @@ def _walk_edge_list(
     weight: Tensor | None,
 ) -> tuple[Tensor, Tensor]:
     def build() -> Prepared:
-        rows = csr.from_pairs(row, col, weight, None, num_nodes, engines.home_of(col.device))
-        return Prepared.build(rows, indexed=True, labelled=False)
+        rows = csr.from_pairs(row, col, None, num_nodes, engines.home_of(col.device))
+        return Prepared(Topology(*rows, indexed=True, labelled=False))
 
-    tensors = [tensor for tensor in (row, col, weight) if tensor is not None]
-    graph, walk = _prepared.get(num_nodes, tensors, build, Caution()), Node2Vec(p, q)
+    graph, walk = _prepared.get(num_nodes, [row, col], build, Caution()), Node2Vec(p, q)
     start, options = checks.integers("start", start), Options(return_edges=return_edges)
     beyond = start.long() >= graph.num_nodes
     if num_nodes is None and beyond.any():
         # Nodes above every id in the edges exist, and have no edges.
         checks.nodes("start", start, 2**63 - 1)
-        some = launch(graph, start[~beyond], walk_length, walk, options)
+        some = launch(graph, start[~beyond], walk_length, walk, options, weight=weight)
         nodes = some.nodes.new_full((len(start), walk_length + 1), -1)
         edges = torch.full_like(nodes[:, 1:], -1, dtype=torch.int64)
         nodes[:, 0], nodes[~beyond] = start, some.nodes
         if return_edges:
             edges[~beyond] = some.edges
     else:
-        nodes, edges, _ = launch(graph, start, walk_length, walk, options)
+        nodes, edges, _ = launch(graph, start, walk_length, walk, options, weight=weight)
     return stay_at_dead_ends(nodes).to(col.device), edges.to(col.device, copy=not return_edges)
 
 

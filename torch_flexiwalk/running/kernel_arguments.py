@@ -9,9 +9,11 @@ from ..base.stamps import Caution
 from ..base.toolchain import Engine
 from ..compiler import build
 from ..compiler.program import Program
+from ..preparing.candidates import Candidates
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk, fields
 from ..walks.presets import PRESETS
+from .field_data import FieldData
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
 
@@ -19,6 +21,7 @@ _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
 class Binding(NamedTuple):
     program: Program
     kernel: Any
+    candidates: Candidates
     tensors: list[Tensor]
     arrays: list[Tensor]
     integers: list[int]
@@ -34,25 +37,38 @@ def _scan_cost(graph: Prepared, program: Program) -> float:
     return 1.5 if program.analysis.wanted_label and not graph.indexed else 1
 
 
+def _candidates(graph: Prepared, program: Program, data: FieldData) -> Candidates:
+    analysis = program.analysis
+    if analysis.wanted_label:
+        return graph.grouped_by_label()
+    if analysis.key_field and (order := data.key_order(analysis.key_field)):
+        return Candidates(order)
+    return graph.plain
+
+
 def _bind(
-    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, caution: Caution
+    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, live: bool, caution: Caution
 ) -> Binding:
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)
     analysis = program.analysis
     if analysis.reads_label and not graph.labelled:
         raise ValueError(f"{program.title} reads edge labels, but the graph was given no `label`")
-    candidates = graph.candidates_for(program, values, caution)
-    num_labels = candidates.num_labels or (graph.label_span() if analysis.wanted_label else 0)
-    arrays = [graph.array(values[name], caution) for name in program.arrays]
+    data = FieldData(graph, values, live, caution)
+    candidates = _candidates(graph, program, data)
+    num_labels = candidates.num_labels or (
+        graph.topology.label_span if analysis.wanted_label else 0
+    )
     return Binding(
         program,
         build.kernel(program, engine),
+        candidates,
         candidates.tensors(graph.csr, wants_edges or analysis.reads_edge),
-        arrays + [graph.statistic(statistic, values, caution) for statistic in analysis.statistics],
+        [*map(data.array, program.arrays), *map(data.statistic, analysis.statistics)],
         [
             num_labels,
             candidates.labels_count_from_zero,
+            graph.by_id,
             *(values[name] for name in program.integers),
         ],
         [values[name] for name in program.reals],
@@ -62,20 +78,20 @@ def _bind(
 
 
 def bind(
-    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, caution: Caution
+    graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, live: bool, caution: Caution
 ) -> Binding:
     """A preset's binding is kept, since making it costs more than a short walk. Other walks may
     hold tensors, which must be checked for edits and must not be kept alive.
     """
     if type(walk) not in _PRESET_CLASSES:
-        return _bind(graph, walk, engine, wants_edges, caution)
-    key = type(walk), engine.name, wants_edges
+        return _bind(graph, walk, engine, wants_edges, live, caution)
+    key = type(walk), engine.name, wants_edges, live
     earlier, binding = graph.bindings.get(key, (None, None))
     try:
         if binding is not None and earlier == vars(walk):
             return binding  # type: ignore[no-any-return]
     except (RuntimeError, ValueError):  # an array was assigned to a field, and has no truth value
         pass
-    made = _bind(graph, walk, engine, wants_edges, caution)
+    made = _bind(graph, walk, engine, wants_edges, live, caution)
     graph.bindings[key] = copy.deepcopy(vars(walk)), made
     return made

@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 
 from ..base import checks, engines, memory
-from ..base.stamps import Caution
+from ..base.stamps import USUAL, Caution
 from ..compiler.errors import Line
 from ..compiler.program import Program
 from ..preparing.prepared_graph import Prepared
-from ..walks import DeepWalk, Walk
+from ..walks import DeepWalk, Walk, fields
 from .kernel_arguments import bind
 
 SAMPLERS = {"auto": 0, "rejection": 1, "reservoir": 2}
@@ -33,6 +33,7 @@ class Options(NamedTuple):
     stop: float = 0.0
     sampler: str = "auto"
     cost_ratio: float | None = None
+    live: bool | None = None
 
 
 class Keywords(TypedDict, total=False):
@@ -44,6 +45,7 @@ class Keywords(TypedDict, total=False):
     stop: float
     sampler: str
     cost_ratio: float | None
+    live: bool | None
 
 
 class Report(NamedTuple):
@@ -85,8 +87,17 @@ def output_dtype(start: Tensor) -> torch.dtype:
     return torch.int32 if start.dtype == torch.int32 else torch.int64
 
 
+def is_live(live: bool | None, weight: Tensor | None, walk: Walk | None) -> bool:
+    """None means that it is, if the weights or a field require grad."""
+    if live is None:
+        return (weight is not None and weight.requires_grad) or fields.require_grad(walk)
+    if live not in (True, False):
+        raise TypeError(f"live must be True, False or None, got {live!r}")
+    return bool(live)
+
+
 def _settings(options: Options, default_ratio: float) -> tuple[list[int], list[float]]:
-    seed, first_walk, _, restart, stop, sampler, ratio = options
+    seed, first_walk, _, restart, stop, sampler, ratio, _ = options
     if sampler not in SAMPLERS:
         raise ValueError(
             f"sampler must be one of {', '.join(map(repr, SAMPLERS))}; got {sampler!r}"
@@ -117,18 +128,26 @@ def launch(
     walk: Walk | None,
     options: Options,
     *,
+    weight: Tensor | None = None,
     streams: Tensor | None = None,
     counts: bool = False,
     traced: bool = False,
 ) -> Result:
-    """`streams` numbers the walks, in place of 0, 1, 2..."""
+    """`weight` takes the place of the graph's own. `streams` numbers the walks, in place of 0, 1,
+    2... `traced` says that the call comes from compiled or exported code.
+    """
     home, none, wants_edges = graph.home, graph.nothing, bool(options.return_edges)
     engine = engines.engine_of(home)
     start = checks.integers("start", start)
     length, count = checks.integer("walk_length", walk_length), start.numel()
-    bound = bind(
-        graph, _DEFAULT_WALK if walk is None else walk, engine, wants_edges, Caution(traced)
-    )
+    walk = _DEFAULT_WALK if walk is None else walk
+    live = is_live(options.live, weight, walk)
+    caution = Caution(traced, options.live is False) if traced or options.live is False else USUAL
+    if live or weight is not None:
+        graph = graph.for_call(weight, live, caution)
+    if not graph.is_complete:
+        graph.expect(count * length)
+    bound = bind(graph, walk, engine, wants_edges, live, caution)
     integers, reals = _settings(options, bound.cost_ratio)
     program, wants_bounds = bound.program, options.sampler != "reservoir"
     if program.analysis.unbounded and wants_bounds:
@@ -140,12 +159,12 @@ def launch(
     )
     if length >= 2**31 - 1:
         raise ValueError(f"walk_length must be less than {2**31 - 1}, got {length}")
-    if start.device != home:
+    on_host = graph.is_on_host
+    if not (on_host and start.is_cpu) and start.device != home:
         checks.nodes("start", start, graph.num_nodes)
         start = start.to(home)
     nodes = torch.empty(count, length + 1, dtype=dtype, device=home)
     edges = torch.empty(count, length, dtype=torch.int64, device=home) if wants_edges else none
-    on_host = nodes.is_cpu
     report = (
         _host_report.cleared()
         if on_host
@@ -156,7 +175,9 @@ def launch(
     waits = counts or on_host or not bound.is_preset
     if count > 0:
         bound.kernel(
-            bound.tensors,
+            bound.tensors
+            if engine.fills_lazily
+            else bound.tensors + bound.candidates.room_to_fill(graph.csr),
             bound.arrays,
             [*integers, waits, counts, *bound.integers],
             reals + bound.reals,

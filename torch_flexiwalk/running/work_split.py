@@ -40,6 +40,7 @@ def walk_on_replicas(
     walk_length: int,
     walk: Walk | None,
     options: Options,
+    weight: Tensor | None,
     device: torch.device,
 ) -> tuple[Tensor, Tensor]:
     start = checks.integers("start", start)
@@ -53,7 +54,7 @@ def walk_on_replicas(
     shares = [share(0, count, part, len(replicas)) for part in range(len(replicas))]
 
     def run(replica: Prepared, index: Tensor) -> Result:
-        return launch(replica, start[index], length, walk, options, streams=index)
+        return launch(replica, start[index], length, walk, options, weight=weight, streams=index)
 
     # GPUs run side by side anyway, and must stay on the caller's streams. CPUs need threads.
     with ThreadPoolExecutor(len(replicas)) as pool:

@@ -14,6 +14,7 @@ from ..preparing.candidates import Candidates
 from ..preparing.convert import Naming
 from ..preparing.csr import Csr
 from ..preparing.prepared_graph import Prepared
+from ..preparing.topology import Topology
 from . import container
 
 FORMAT_VERSION = 1
@@ -64,7 +65,7 @@ def _names(tensors: dict[str, Tensor]) -> Any:
 
 def save(path: str | os.PathLike[str], graph: Prepared, naming: Naming) -> None:
     names, label_names, node_types = naming
-    graph.grouped_by_label()
+    graph.complete().grouped_by_label()
     tensors = graph.csr._asdict()
     for prefix, candidates in (("plain", graph.plain), ("by_label", graph.label_groups)):
         if candidates:
@@ -91,11 +92,13 @@ def load(path: str | os.PathLike[str], mmap: bool) -> tuple[Prepared, Naming]:
     def parts(prefix: str) -> dict[str, Tensor]:
         return {k.removeprefix(prefix): t for k, t in tensors.items() if k.startswith(prefix)}
 
+    kind = facts["indexed"], facts["labelled"]
     if facts["index_version"] == INDEX_VERSION:
-        graph = Prepared(csr, Candidates(parts("plain.")), facts["indexed"], facts["labelled"])
-        graph.label_groups = Candidates(parts("by_label.")) if parts("by_label.") else None
+        groups = Candidates(parts("by_label.")) if parts("by_label.") else None
+        graph = Prepared.restored(csr, Candidates(parts("plain.")), groups, *kind)
     else:
-        graph = Prepared.build(Csr.of(*csr[:5]), facts["indexed"], facts["labelled"])
+        topology = Topology(Csr.of(csr.rowptr, csr.col, None, csr.label, csr.id), False, *kind)
+        graph = Prepared.of_sorted(topology, csr.weight).complete()
     label_names, node_types = facts["label_names"], facts["node_types"]
     return graph, Naming(
         _names(tensors),

@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..base import checks, engines
-from ..preparing import csr, indexes
+from ..base import checks, engines, memory
+from ..preparing import candidates, csr
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 # Subsampling never thins a node below this multiple of the mean frequency. Otherwise a small
@@ -81,7 +81,7 @@ class SkipGram(nn.Module):
         self.seed, self.walks_seen = checks.seed(seed), 0
 
         generator = torch.Generator().manual_seed(self.seed)
-        tables = [engines.allocate(shape, torch.float32, engines.HOST) for _ in range(2)]
+        tables = [memory.allocate(shape, torch.float32, engines.HOST) for _ in range(2)]
         tables[0].uniform_(-1 / dim, 1 / dim, generator=generator)
         self.input = nn.Parameter(tables[0], requires_grad=False)
         self.output = nn.Parameter(tables[1].zero_(), requires_grad=False)
@@ -99,7 +99,7 @@ class SkipGram(nn.Module):
         nodes = torch.arange(num_nodes, dtype=torch.int32, device="cpu")
         noise = csr.Csr.of(offsets, nodes, torch.from_numpy(frequency**0.75).float())
         self.register_buffer("keep", (rarity.sqrt() + rarity).clamp(max=1))
-        self.register_buffer("noise", indexes.alias_table(noise))
+        self.register_buffer("noise", candidates.alias_table(noise))
         self.register_buffer("type_offsets", offsets)
         self.register_buffer("totals", torch.zeros(2, dtype=torch.float64, device="cpu"))
 

@@ -49,6 +49,14 @@ def values_of(walk: Walk) -> dict[str, Any]:
     return {name: _plain(name, getattr(walk, name), declared) for name, declared in walk._fields}
 
 
+def require_grad(walk: Walk | None) -> bool:
+    for name, _ in getattr(walk, "_fields", ()):
+        value = getattr(walk, name, None)
+        if type(value) is not float and isinstance(value, torch.Tensor) and value.requires_grad:
+            return True
+    return False
+
+
 def _type_of(value: Any) -> FieldType | None:
     if isinstance(value, tuple):
         return FieldType(_TYPES[type(value[0])] if value else Type.INT, 1)
@@ -91,6 +99,11 @@ def pack(walk: Walk) -> tuple[str, list[float], list[int], list[torch.Tensor]]:
 
 def unpack(layout: str, reals: list[float], integers: list[int], tensors: list[Any]) -> Walk:
     key, *codes = layout.split(" ")
+    if key not in classes:
+        raise RuntimeError(
+            f"this model was traced with the walk {key.partition('#')[0]}, which this process has "
+            "not defined. Define the same Walk classes, in the same order, before you run it"
+        )
     walk = object.__new__(classes[key])
     whole = iter(integers)
     sources = {"f": iter(reals), "i": whole, "b": map(bool, whole), "t": iter(tensors)}

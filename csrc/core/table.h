@@ -1,0 +1,30 @@
+// What lets a step propose edges by their static factor: the graph's weight, or the part of a
+// walk's weight that depends on the edge alone.
+//
+// A table is filled node by node. The CPU does that when a walker first arrives. Two threads may
+// fill one node at once, and then write the same values, so nobody ever waits.
+#pragma once
+
+#include "core/alias.h"
+#include "core/block_sums.h"
+#include "core/graph.h"
+
+namespace flexiwalk {
+
+// A node is kUntabled if its factors are invalid or out of scale. Its steps are scans, which run
+// the walk's own code and so raise exactly what that raises.
+enum class NodeState : uint8_t { kEmpty, kReady, kUntabled };
+
+struct Table {
+  AliasTable alias;
+  BlockSums sums;       // in place of the alias table, where only a streaming pass is affordable
+  RowSummary* summary;  // of the factor, by node
+  double* totals;       // of the factor, by group; null if the groups are the nodes
+  NodeState* state;     // null if every node is ready
+
+  FW_INLINE double total(int64_t group) const {
+    return totals ? totals[group] : summary[group].sum;
+  }
+};
+
+}  // namespace flexiwalk

@@ -1,0 +1,83 @@
+"""What a kernel reads of a walk's list and tensor fields, and what is derived from them."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+
+from ..base.memo import Memo
+from ..base.stamps import Caution
+from ..compiler.bounds import Statistic
+from ..preparing import orders, statistics
+from ..preparing.orders import Order
+from ..preparing.prepared_graph import Prepared
+
+T = TypeVar("T")
+_INTEGERS_READ_IN_PLACE = (torch.bool, torch.uint8, torch.int8, torch.int16, torch.int32)
+_READ_IN_PLACE = (*_INTEGERS_READ_IN_PLACE, torch.int64, torch.float32, torch.float64)
+
+
+@functools.lru_cache(maxsize=256)
+def _list_tensor(items: tuple[Any, ...], is_real: bool, device: torch.device) -> Tensor:
+    with torch.inference_mode(False):
+        return torch.tensor(items, dtype=torch.float64 if is_real else torch.int64, device=device)
+
+
+class FieldData:
+    """For one call. A live call derives all anew, and others keep it while the fields last."""
+
+    def __init__(
+        self, graph: Prepared, values: dict[str, Any], live: bool, caution: Caution
+    ) -> None:
+        self.graph, self.values, self.live, self.caution = graph, values, live, caution
+        self._arrays: dict[str, Tensor] = {}
+
+    def _kept(self, memo: Memo, tag: Hashable, names: list[str], build: Callable[[], T]) -> T:
+        if self.live and any(isinstance(self.values[name], Tensor) for name in names):
+            return build()
+        return memo.get(tag, [self._given(name) for name in names], build, self.caution)
+
+    def _given(self, name: str) -> Tensor:
+        value = self.values[name]
+        if isinstance(value, Tensor):
+            return value
+        return _list_tensor(value, bool(value) and isinstance(value[0], float), self.graph.home)
+
+    def array(self, name: str) -> Tensor:
+        """The field itself, if the kernels can read it in place."""
+        if name not in self._arrays:
+            value, home = self._given(name), self.graph.home
+            dtype = value.dtype
+            if dtype not in _READ_IN_PLACE:
+                dtype = torch.float32 if dtype.is_floating_point else torch.int64
+
+            def convert() -> Tensor:
+                return torch.empty(value.shape, dtype=dtype, device=home).copy_(value)
+
+            if value.dtype == dtype and value.device == home and value.is_contiguous():
+                self._arrays[name] = value
+            else:
+                self._arrays[name] = self._kept(
+                    self.graph.topology.derived, "array", [name], convert
+                )
+        return self._arrays[name]
+
+    def statistic(self, statistic: Statistic) -> Tensor:
+        graph, names = self.graph, [statistic.source] * statistic.is_field
+
+        def compute() -> Tensor:
+            return statistics.compute(graph.csr, graph.by_id, statistic, *map(self.array, names))
+
+        memo = graph.derived if statistic.reads_weights else graph.topology.derived
+        return self._kept(memo, statistic, names, compute)
+
+    def key_order(self, name: str) -> Order | None:
+        """The rows sorted by a field, unless that is more than this call may derive."""
+        topology = self.graph.topology
+        if self.live or not topology.indexed or self.graph.num_edges == 0:
+            return None
+        return self._kept(
+            topology.derived, "order", [name], lambda: orders.by_key(topology.csr, self.array(name))
+        )
