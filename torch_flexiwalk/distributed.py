@@ -1,6 +1,7 @@
 """Walking under torchrun. Each rank holds the whole graph, and walks its share of the starts."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -61,6 +62,8 @@ class WalkDataset(IterableDataset[Tensor]):
         options: `restart`, `stop`, `sampler`, `cost_ratio` and `live`, as in `Graph.walk`.
     """
 
+    _passes: Tensor | None = None  # counted if it has no seed, until `set_epoch` is called
+
     def __init__(
         self,
         graph: Graph,
@@ -84,10 +87,14 @@ class WalkDataset(IterableDataset[Tensor]):
         )
         self._place = ranks.place()  # a spawned worker is in no process group
         self._epoch = torch.zeros((), dtype=torch.int64).share_memory_()  # for persistent workers
+        if seed is None:
+            self._passes = torch.zeros((), dtype=torch.int64).share_memory_()
 
     def set_epoch(self, epoch: int) -> None:
         """Call before each epoch, to get new walks in a new order."""
         self._epoch.fill_(checks.integer("epoch", epoch))
+        if self._passes is not None:
+            self._passes.fill_(-1)
 
     def __len__(self) -> int:
         return -(-self._corpus.size // (self.batch_size * self._place[1]))
@@ -96,6 +103,13 @@ class WalkDataset(IterableDataset[Tensor]):
         options = self._corpus.options._replace(seed=derived_seed(self.seed, int(self._epoch)))
         corpus = dataclasses.replace(self._corpus, options=options)
         worker = get_worker_info()
+        if self._passes is not None and self._passes >= 0 and (worker is None or worker.id == 0):
+            if self._passes.add_(1) == 2:
+                warnings.warn(
+                    "WalkDataset gives the same walks as in its first pass. For new ones, call "
+                    "dataset.set_epoch(epoch) before each pass; to repeat them, give it a seed",
+                    stacklevel=2,
+                )
         for i, numbers in enumerate(corpus.batches(self.batch_size, *self._place)):
             if worker is None or i % worker.num_workers == worker.id:
                 yield corpus.take(numbers, torch.int64).to(corpus.graph.device)
