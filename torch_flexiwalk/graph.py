@@ -385,3 +385,9 @@ def internals(graph: Graph) -> Internals:
 def graph_of(edges: convert.Edges, index: bool) -> Graph:
     """For this package's readers. It is not public."""
     return Graph._from_edges(edges, index)
+
+
+def with_weights(graph: Graph, weight: Any) -> Graph:
+    """The same edges, which are not sorted or indexed again, with other weights. Not public."""
+    prepared, naming = internals(graph)
+    return Graph._of(_prepare(prepared.topology, weight), graph.device, naming)

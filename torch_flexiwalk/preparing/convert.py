@@ -106,7 +106,7 @@ def edge_types(
     node_types = consecutive_ranges({**sizes, **type_sizes(edge_indices), **sizes})
     sources: list[Tensor] = []
     destinations: list[Tensor] = []
-    labels, values = [], []
+    labels = []
     for label, (edge_type, pairs) in enumerate(edge_indices.items()):
         ends = edge_index(pairs, None, None, None)
         for side, ids, found in ((0, ends.src, sources), (-1, ends.dst, destinations)):
@@ -115,21 +115,27 @@ def edge_types(
             checks.nodes(name, ids, len(span))
             found.append(ids.long() + span.start)
         labels.append(torch.full_like(sources[-1], label, dtype=torch.int32))
-        weight = checks.vector(
-            f"the weight of {edge_type}", weights.get(edge_type, torch.ones_like(labels[-1]))
-        )
-        if len(weight) != len(labels[-1]):
-            raise ValueError(f"{edge_type} has {len(labels[-1])} edges, but {len(weight)} weights")
-        values.append(weight.to(ends.src.device))
     none = [torch.empty(0, dtype=torch.int64)]
     return Edges(
         torch.cat(sources or none),
         torch.cat(destinations or none),
-        torch.cat([value.double() for value in values]) if weights else None,
+        joined_weights(weights, dict(zip(edge_indices, map(len, labels), strict=True))),
         torch.cat(labels or none),
         sum(map(len, node_types.values())),
         Naming(None, list(edge_indices), node_types),
     )
+
+
+def joined_weights(weights: dict[Any, Any], sizes: dict[Any, int]) -> Tensor | None:
+    """Those of each edge type in turn, and 1 for a type that has none."""
+    given = {kind: checks.vector(f"the weight of {kind}", w) for kind, w in weights.items()}
+    for kind, weight in given.items():
+        if len(weight) != sizes[kind]:
+            raise ValueError(f"{kind} has {sizes[kind]} edges, but {len(weight)} weights")
+    if not given:
+        return None
+    one = torch.ones(1, dtype=torch.float64, device=next(iter(given.values())).device)
+    return torch.cat([given.get(kind, one).to(one).expand(size) for kind, size in sizes.items()])
 
 
 def consecutive_ranges(sizes: dict[str, int]) -> dict[str, range]:

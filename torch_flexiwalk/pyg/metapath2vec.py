@@ -38,12 +38,19 @@ class MetaPath2Vec(StockMetaPath2Vec):
     """As `torch_geometric.nn.MetaPath2Vec`. Samples are drawn on the device of the batch.
 
     Args:
-        edge_weight_dict: weights for some or all edge types, in the order of their edges.
+        edge_weight_dict: weights for some or all edge types, in the order of their edges. Samples
+            follow edits to them, and they may require grad.
     """
 
     # TorchScript has no dicts with tuple keys, and cannot read the global in PyG's own `loss`.
     # Node2Vec's `loss` is the same function, with that constant as an attribute.
-    __jit_ignored_attributes__ = ("rowptr_dict", "col_dict", "rowcount_dict")
+    __jit_ignored_attributes__ = (
+        "rowptr_dict",
+        "col_dict",
+        "rowcount_dict",
+        "_type_weights",
+        "_type_sizes",
+    )
     loss = StockNode2Vec.loss
 
     def __init__(
@@ -67,20 +74,44 @@ class MetaPath2Vec(StockMetaPath2Vec):
         used = {edge_type: edge_index_dict[edge_type].cpu() for edge_type in metapath}
         # PyG numbers the embedding's rows by the sorted names of the types.
         types = {name: counts[name] for name in sorted(convert.type_sizes(used))}
-        weights = {kind: w for kind, w in (edge_weight_dict or {}).items() if kind in used}
+        weights = {
+            kind: sampling.as_given(f"the weight of {kind}", w)
+            for kind, w in (edge_weight_dict or {}).items()
+            if kind in used
+        }
         graph = Graph.from_edge_types(used, weights, types)
         sizes = walk_length, context_size, walks_per_node, num_negative_samples
         super().__init__(edge_index_dict, embedding_dim, metapath, *sizes, counts, sparse)
         self.graph, self.EPS = graph, EPS
         self.walk = MetaPath([list(used).index(edge_type) for edge_type in metapath])
         self._on_device = dict[torch.device, Graph]()
+        self._type_weights, self._type_sizes = (
+            weights,
+            {kind: pairs.size(1) for kind, pairs in used.items()},
+        )
+        self._snapshot = sampling.Snapshot(self._weights())
         graph.walk([], 0, self.walk, seed=0)  # groups the rows once, not in every worker
         # For the negatives: how many nodes can stand at each later place of a walk.
         ends = (metapath[i % len(metapath)][-1] for i in range(walk_length))
         self._choices = torch.tensor([counts[name] for name in ends])
 
+    def _weights(self) -> list[Tensor]:
+        return list(self._type_weights.values())
+
+    def _set_weights(self, weights: list[Tensor]) -> None:
+        self._type_weights = dict(zip(self._type_weights, weights, strict=True))
+
+    def _joined_weights(self) -> Tensor | None:
+        return convert.joined_weights(self._type_weights, self._type_sizes)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_on_device": {}}
+        weights = {kind: sampling.storable(w) for kind, w in self._type_weights.items()}
+        return {**super().__getstate__(), "_on_device": {}, "_type_weights": weights}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.1.0 kept the weights in the graph alone.
+        defaults = {"_type_weights": {}, "_type_sizes": {}, "_snapshot": sampling.Snapshot([])}
+        super().__setstate__(defaults | state)
 
     def loader(self, **kwargs: Any) -> DataLoader[Any]:
         source = sampling.for_workers(self) if kwargs.get("num_workers") else self
@@ -91,7 +122,7 @@ class MetaPath2Vec(StockMetaPath2Vec):
         first_type = self.metapath[0][0]
         checks.nodes("batch", batch, self.num_nodes_dict[first_type])
         start = batch.long().repeat(self.walks_per_node) + self.start[first_type]
-        walks = sampling.graph_on(self, batch.device).walk(start, self.walk_length, self.walk)
+        walks = sampling.walks_of(self, start, self.walk)
         return sampling.windows(walks.masked_fill_(walks < 0, self.dummy_idx), self.context_size)
 
     def _neg_sample(self, batch: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from torch_geometric.nn.models import Node2Vec as StockNode2Vec
 from .. import walks
 from ..graph import Graph, internals
 from ..ops import stay_at_dead_ends
-from . import sampling
+from . import edge_list_op, sampling  # noqa: F401 (the first registers an operator)
 from .borrowing import borrowed
 from .sampling import windows
 
@@ -21,7 +21,8 @@ class Node2Vec(StockNode2Vec):
     """As `torch_geometric.nn.Node2Vec`. Samples are drawn on the device of the batch.
 
     Args:
-        edge_weight: `[num_edges]`, in the order of `edge_index`.
+        edge_weight: `[num_edges]`, in the order of `edge_index`. Samples follow edits to it, and
+            it may require grad; it does not become one of the model's parameters.
         walk: any walk, in place of `p` and `q`.
         edge_label: `[num_edges]`, for a walk that reads labels.
     """
@@ -62,10 +63,31 @@ class Node2Vec(StockNode2Vec):
         del self.random_walk_fn  # operators cannot be pickled
         self.graph, self.walk = graph, walk
         self._on_device = dict[torch.device, Graph]()
-        # A scripted model has no Graph, and walks these tensors through the operator.
-        rows = internals(graph).prepared.csr
-        self.edge_weight = None if edge_weight is None else rows.weight
         self.has_own_walk = walk is not None
+        self._set_weights(
+            [] if edge_weight is None else [sampling.as_given("edge_weight", edge_weight)]
+        )
+        self._snapshot = sampling.Snapshot(self._weights())
+        self.given_pairs: Tensor | None = None
+
+    def _weights(self) -> list[Tensor]:
+        return [] if self.edge_weight is None else [self.edge_weight]
+
+    def _set_weights(self, weights: list[Tensor]) -> None:
+        self.__dict__["edge_weight"] = weights[0] if weights else None  # not in the state_dict
+
+    def _joined_weights(self) -> Any:
+        return self.edge_weight
+
+    def __prepare_scriptable__(self) -> "Node2Vec":
+        """A scripted model has no Graph. It walks `rowptr` and `col` through the operator, or the
+        edges as they were given, if that is another order than theirs.
+        """
+        rows = internals(self.graph).prepared.csr
+        if self.edge_weight is not None and len(rows.id):
+            pairs = torch.stack([torch.repeat_interleave(rows.rowptr.diff()).int(), rows.col])
+            self.given_pairs = pairs[:, rows.id.argsort()]
+        return self
 
     def __getattr__(self, name: str) -> Any:
         return (
@@ -75,7 +97,19 @@ class Node2Vec(StockNode2Vec):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_on_device": {}}
+        state = {**super().__getstate__(), "_on_device": {}}
+        if state.get("edge_weight") is not None:
+            state["edge_weight"] = sampling.storable(state["edge_weight"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_snapshot" not in state:  # release 0.1.0 kept the weights in the graph's order
+            ids = internals(self.graph).prepared.csr.id
+            self._set_weights(
+                [w[ids.argsort()] if len(ids) else w.clone() for w in self._weights()]
+            )
+            self._snapshot, self.given_pairs = sampling.Snapshot(self._weights()), None
 
     def loader(self, **kwargs: Any) -> DataLoader[Any]:
         source = sampling.for_workers(self) if kwargs.get("num_workers") else self
@@ -83,19 +117,29 @@ class Node2Vec(StockNode2Vec):
 
     @torch.jit.unused
     def _eager_walks(self, start: Tensor) -> Tensor:
-        walk = self.walk or walks.Node2Vec(self.p, self.q)
-        result: Tensor = sampling.graph_on(self, start.device).walk(start, self.walk_length, walk)
-        return result
+        return sampling.walks_of(self, start, self.walk or walks.Node2Vec(self.p, self.q))
 
     @torch.jit.export
     def pos_sample(self, batch: Tensor) -> Tensor:
-        start = batch.repeat(self.walks_per_node)
+        start, pairs = batch.repeat(self.walks_per_node), self.given_pairs
         if not torch.jit.is_scripting():
             sampled = self._eager_walks(start)
         elif self.has_own_walk:
             raise RuntimeError(
                 "a scripted Node2Vec cannot sample with `walk=`; sample with the unscripted model"
             )
+        elif pairs is not None:
+            sampled = torch.ops.flexiwalk._walk_edge_list(
+                pairs[0],
+                pairs[1],
+                start,
+                self.walk_length,
+                self.p,
+                self.q,
+                self.num_nodes,
+                False,
+                self.edge_weight,
+            )[0].to(batch.device)
         else:
             sampled = torch.ops.flexiwalk.walk(
                 self.rowptr,
