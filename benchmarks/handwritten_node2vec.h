@@ -5,7 +5,7 @@ namespace flexiwalk::handwritten {
 
 struct Policy {
   static constexpr bool kFactorsWeight = true, kAsksAdjacency = true, kAsksReturn = true;
-  static constexpr bool kBoundsPerKernel = true, kFlat = false;
+  static constexpr bool kBoundsPerKernel = true, kFlat = false, kSplits = false;
   static constexpr Factor kFactor = Factor::kWeight;
   static constexpr Window kWindow = Window::kNone;
   struct State {};

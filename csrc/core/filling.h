@@ -59,6 +59,24 @@ FW_COLD void fill_alias_row(const AliasTable table, const int32_t* col, Row row,
   for (; heavy >= lights; --heavy) pair(order[heavy], 1, order[heavy]);
 }
 
+// The summary of a walk's own factors. False if one is invalid, or if they are so far from 1 that
+// the parts of the weight could overflow or underflow where the whole does not.
+template <class Team>
+FW_TEAM bool summarize_factors(const Graph& graph, int32_t node, const double* factors,
+                               const Team& team, RowSummary& out) {
+  double max = 0, sum = 0, invalid = 0;
+  for (int64_t i = team.member, size = graph.row(node).size; i < size; i += Team::kSize) {
+    max = greater(max, factors[i]), sum += factors[i];
+    invalid = factors[i] >= 0 ? invalid : 1;
+  }
+  max = team.max(max), sum = team.sum(sum), invalid = team.max(invalid);
+  if (invalid || !(max > 0x1p-500 && max < 0x1p500)) return false;
+  const float parallel = graph.parallel(node);
+  if (team.member == 0)
+    out = {max, sum, sum / max, lesser(parallel, round_up(sum / max)), parallel};
+  return true;
+}
+
 // `scratch.factors` holds those of the node's candidates.
 FW_COLD void fill_groups(const Graph& graph, const Candidates& candidates, const Table& table,
                          int32_t node, Scratch scratch) {

@@ -27,6 +27,9 @@ FW_INLINE Interval flagged(Interval a, bool suspect) {
 FW_INLINE bool has_zero(Interval a) { return a.lo <= 0 && a.hi >= 0; }
 FW_INLINE bool finite(Interval a) { return a.lo > -kInfinity && a.hi < kInfinity; }
 
+FW_INLINE bool is_nonnegative(Interval a) { return a.lo >= 0; }
+FW_INLINE bool is_moderate(Interval a, double limit) { return a.lo >= -limit && a.hi <= limit; }
+
 // Any infinite result is suspect: it stands for overflow, and for inf - inf inside the interval.
 FW_INLINE Interval result(double lo, double hi, double mean, bool suspect) {
   if (!(lo <= hi)) return anything();

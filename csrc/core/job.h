@@ -144,9 +144,21 @@ struct Job {
     return Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
   }
 
-  // What a candidate out of `node` is proposed by.
-  FW_INLINE double factor(int32_t, int64_t candidate) const {
-    return graph.weight_at(position_of(candidate));
+  // What a candidate out of `node` is proposed by. NaN if the walk's code cannot say.
+  FW_INLINE double factor(int32_t node, int64_t candidate) const {
+    const int64_t position = position_of(candidate);
+    if constexpr (Policy::kFactor == Factor::kOwn) {
+      Scope s{graph};
+      s.allowance = Scope::kAllowance;
+      Walker<typename Policy::State> walker{};
+      walker.node = node;
+      const int32_t dst = graph.confine(candidates.col[candidate]);
+      const double value =
+          policy.factor(s, walker, {node, dst, position, graph.stored_weight(position)});
+      return s.fault || s.must_scan ? NAN : value;
+    } else {
+      return graph.weight_at(position);
+    }
   }
 
   // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
@@ -197,13 +209,22 @@ struct Job {
   // The policy's weight() for one candidate. `near` is read only if the policy asks for adjacency.
   FW_INLINE double evaluate(Scope& s, const Walker<typename Policy::State>& walker, int32_t dst,
                             int64_t position, bool near) const {
-    if constexpr (Policy::kAsksAdjacency) {
-      s.known_src = walker.prev;
-      s.known_dst = dst;
-      s.known = near;
-    }
+    if constexpr (Policy::kAsksAdjacency) s.know(walker.prev, dst, near);
     const double weight = Policy::kFactorsWeight ? 1 : graph.weight_at(position);
     return policy.weight(s, walker, {walker.node, dst, position, weight});
+  }
+
+  // What a trial tests: the weight over the factor that the candidate was proposed by. After a
+  // fault the step must be scanned, which finds the line at fault.
+  FW_INLINE double residual(Scope& s, const Walker<typename Policy::State>& walker, int32_t dst,
+                            int64_t position, bool near) const {
+    if constexpr (Policy::kSplits) {
+      if constexpr (Policy::kAsksAdjacency) s.know(walker.prev, dst, near);
+      const Edge edge{walker.node, dst, position, graph.stored_weight(position)};
+      return py::checked_weight(policy.rest(s, walker, edge), s.at(0));
+    } else {
+      return evaluate(s, walker, dst, position, near);
+    }
   }
 };
 

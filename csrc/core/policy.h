@@ -2,7 +2,8 @@
 //
 //   struct Policy {
 //     static constexpr Factor kFactor;         // what edges are proposed by
-//     static constexpr bool kFactorsWeight;    // weight() leaves out edge.weight; engines apply it
+//     static constexpr bool kFactorsWeight;    // weight() is edge.weight times its value for 1
+//     static constexpr bool kSplits;           // trials test rest() in place of weight()
 //     static constexpr bool kAsksAdjacency;    // it calls has_edge(walker.prev, edge.dst)
 //     static constexpr bool kAsksReturn;       // it compares edge.dst with walker.prev
 //     static constexpr bool kBoundsPerKernel;  // bounds() is the same at all later steps
@@ -12,6 +13,8 @@
 //     explicit Policy(const Arguments&);
 //     void init(Scope&, Walker<State>&) const;
 //     double weight(Scope&, const Walker<State>&, const Edge&) const;
+//     double factor(Scope&, const Walker<State>&, const Edge&) const;  // reads walker.node alone
+//     double rest(Scope&, const Walker<State>&, const Edge&) const;    // weight() over the factor
 //     void update(Scope&, Walker<State>&, const Edge&) const;
 //     Bounds bounds(Scope&, const Walker<State>&) const;
 //   };
@@ -38,7 +41,8 @@ struct Edge {
   double weight;
 };
 
-// Bounds on weight() for the edges back to the previous node, to its neighbours, and to the rest.
+// Bounds on what trials test, for the edges back to the previous node, to its neighbours, and to
+// the rest.
 struct Bounds {
   Interval back, near, far;
 };
@@ -82,8 +86,36 @@ struct Scope {
   // An answer to has_edge() that the engine already has.
   int32_t known_src = -1, known_dst = -1;
   bool known = false;
+  // Set where the parts of a weight may not multiply to the whole, so that only a scan is exact.
+  bool must_scan = false;
+  // What loops have cost. A part of the weight may be run where the walk's code would not have
+  // reached it, and then there is a limit.
+  int64_t spent = 0, allowance = INT64_MAX;
+  static constexpr int64_t kAllowance = 1 << 24;
 
   FW_INLINE Site at(int32_t site) { return {fault, site}; }
+
+  FW_INLINE void know(int32_t src, int32_t dst, bool answer) {
+    known_src = src, known_dst = dst, known = answer;
+  }
+
+  FW_INLINE void spend(int32_t cost) {
+    if (FW_UNLIKELY((spent += cost) > allowance)) at(0).raise(Fault::kLoop);
+  }
+
+  // Runs a loop for the bounds, which keep each fault apart.
+  template <class Run>
+  FW_INLINE auto attempt(Site site, const Run& run) {
+    const int32_t earlier = fault;
+    fault = 0, allowance = spent + kAllowance;
+    const auto value = run();
+    site.fault |= fault;
+    fault = earlier, allowance = INT64_MAX;
+    return value;
+  }
+
+  FW_INLINE double nonnegative(double x) { return must_scan |= !(x >= 0), x; }
+  FW_INLINE double moderate(double x, double limit) { return must_scan |= !(fabs(x) <= limit), x; }
 
   // Node -1 is valid, and has no edges.
   FW_INLINE bool exists(int64_t node, Site site) const {

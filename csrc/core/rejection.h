@@ -27,7 +27,7 @@ struct Limits {
   FW_INLINE bool has_outliers() const { return top > hi[kFar]; }
   FW_INLINE bool bounded() const { return top < 0x1p900; }
   FW_INLINE bool flat() const {
-    return lesser(lo[kFar], lesser(lo[kNear], lo[kBack])) == top && top > 0 && bounded();
+    return lesser(lo[kFar], lesser(lo[kNear], lo[kBack])) == top && top > 0x1p-900 && bounded();
   }
 };
 
@@ -41,6 +41,9 @@ FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::C
                 greater(b.far.hi, greater(b.near.hi, b.back.hi))};
   const bool suspect = b.far.suspect | b.near.suspect | b.back.suspect |
                        (lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0);
+  // Only a scan can tell a dead end from parts that underflowed. No dart is thrown this high.
+  if (Policy::kSplits && FW_UNLIKELY(s.must_scan || limits.top == 0))
+    return {{0, 0, 0}, {0x1p999, 0x1p999, 0x1p999}, 0, 0x1p999};
   // Label bounds speak only of the window; without one, the other edges weigh 0.
   const bool unwindowed = Policy::kWindow == Window::kLabel && !job.candidates.windowed();
   if (FW_UNLIKELY(suspect || unwindowed)) {
@@ -116,7 +119,7 @@ template <Proposal kProposal, class Policy>
 FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c,
                             const Dart& dart, bool near) {
   const int64_t position = job.position_of(proposed_edge<kProposal>(job, dart));
-  return dart.height < job.evaluate(s, c.walker, dart.dst, position, near);
+  return dart.height < job.residual(s, c.walker, dart.dst, position, near);
 }
 
 // Decides a dart outside the body, given the first edge to its node (or -1). Returns an edge or -1.
@@ -138,7 +141,7 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
     if (lo != hi) {
       const bool near =
           Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
-      weight = job.evaluate(s, c.walker, dart.dst, edge, near);
+      weight = job.residual(s, c.walker, dart.dst, edge, near);
     }
     double width = edge_width<kProposal>(job.table, c.walker.node, row);
     if (kProposal != Proposal::kUniform)

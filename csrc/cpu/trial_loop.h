@@ -146,14 +146,17 @@ class TrialLoop : Worker<Policy> {
       } else {
         slot->limits = limits_of(job, c);
       }
+      if (FW_UNLIKELY(row.size == 0 || faulty)) {
+        queue_scan(slot);
+        continue;
+      }
       const Envelope envelope = envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
       if constexpr (kFolds) slot->envelope = envelope;
       slot->failures = 0;
-      if (FW_UNLIKELY(row.size == 0 || faulty ||
-                      (kAsksModel &&
-                       !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope)))) {
-        counts[kUnboundedSteps] += row.size > 0 && !(limits(slot).top < kInfinity);
-        if (limits(slot).top == 0 && !faulty) slot->row.size = 0;
+      if (FW_UNLIKELY(kAsksModel &&
+                      !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope))) {
+        counts[kUnboundedSteps] += !(limits(slot).top < kInfinity);
+        if (limits(slot).top == 0) slot->row.size = 0;
         queue_scan(slot);
       } else {
         throw_dart(slot, landed);
@@ -321,14 +324,10 @@ class TrialLoop : Worker<Policy> {
       Scope s = job.scope(c);
       edge =
           settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart, edge);
-      if (FW_UNLIKELY(s.fault)) {
-        job.fail(c, s.fault);
-      } else if (edge >= 0) {
-        ++counts[kRejectionSteps];
-        job.move(c, dart.dst, edge);
-      } else {
-        return retrying_.add(slot);
-      }
+      if (FW_UNLIKELY(s.fault)) return queue_scan(slot);
+      if (edge < 0) return retrying_.add(slot);
+      ++counts[kRejectionSteps];
+      job.move(c, dart.dst, edge);
       return after_step(slot, fresh_);
     }
     slot->near = found;
@@ -348,8 +347,7 @@ class TrialLoop : Worker<Policy> {
       const bool under =
           under_weight<kProposal>(job, s, c, slot->dart, Policy::kAsksAdjacency && slot->near);
       if (FW_UNLIKELY(s.fault)) {
-        job.fail(c, s.fault);
-        after_step(slot, fresh_);
+        queue_scan(slot);
         continue;
       }
       accepted.add(slot, under);

@@ -41,6 +41,7 @@ class Worker {
     const int64_t* bounds = job.candidates.rowptr + greater<int64_t>(group, 0);
     prefetch(bounds);
     prefetch(bounds + 1);
+    if (Policy::kFactor == Factor::kOwn) prefetch(job.table.state + c.walker.node);
     return group;
   }
 
@@ -48,8 +49,9 @@ class Worker {
   template <Proposal kProposal>
   FW_INLINE bool is_tabled(int32_t node) {
     if (kProposal == Proposal::kUniform || !job.table.state) return true;
-    if (FW_UNLIKELY(Filler::state(job.table, node) == NodeState::kEmpty))
-      filler_.fill(job.graph, job.candidates, job.table, node);
+    if (FW_UNLIKELY(Filler::state(job.table, node) == NodeState::kEmpty) &&
+        job.request.sampler != Sampler::kReservoir)
+      filler_.fill(job, node);
     return Filler::state(job.table, node) == NodeState::kReady;
   }
 

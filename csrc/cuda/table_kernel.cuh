@@ -16,10 +16,13 @@ __global__ void table_kernel(const __grid_constant__ Job<Policy> job, Scratch sc
     for (int64_t i = row.begin + lane(); i < row.end(); i += kLanes)
       scratch.factors[i] = job.factor(node, i);
     __syncwarp(kAllLanes);
+    const Scratch own{scratch.factors + row.begin, scratch.order + row.begin};
+    bool tabled = true;
+    if constexpr (Policy::kFactor == Factor::kOwn)
+      tabled = summarize_factors(job.graph, node, own.factors, Warp{}, job.table.summary[node]);
     if (lane() != 0) continue;
-    fill_groups(job.graph, job.candidates, job.table, node,
-                {scratch.factors + row.begin, scratch.order + row.begin});
-    job.table.state[node] = NodeState::kReady;
+    if (tabled) fill_groups(job.graph, job.candidates, job.table, node, own);
+    job.table.state[node] = tabled ? NodeState::kReady : NodeState::kUntabled;
   }
 }
 

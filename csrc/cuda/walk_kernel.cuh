@@ -38,7 +38,8 @@ __device__ __forceinline__ Phase plan_step(const Job<Policy>& job, typename Job<
   bool faulty;
   const int64_t group = job.group(c);
   plan.row = job.row(c, group, faulty);
-  if (faulty) return Phase::kScan;
+  if (faulty || (job.table.state && job.table.state[c.walker.node] != NodeState::kReady))
+    return Phase::kScan;
   if (kProposal == Proposal::kSums && plan.row.size > 0 &&
       !Descent::suits(plan.total = job.table.total(group)))
     return Phase::kScan;
@@ -60,10 +61,11 @@ __device__ __forceinline__ Phase run_trial(const Job<Policy>& job, typename Job<
   int32_t dst;
   const int64_t taken =
       trial<kProposal>(job, s, c, plan.row, plan.total, plan.limits, plan.envelope, dst);
-  if (taken < 0 && !s.fault)
+  if (s.fault) return Phase::kScan;
+  if (taken < 0)
     return may_retry(job.request, ++plan.failures, plan.row.size) ? Phase::kTrials : Phase::kScan;
   count(job.request, kRejectionSteps);
-  s.fault ? job.fail(c, s.fault) : job.move(c, dst, taken);
+  job.move(c, dst, taken);
   return Phase::kFresh;
 }
 

@@ -1,7 +1,8 @@
 // An engine that does not walk. For a given path it reports what the policy computes for each edge.
 //
 // `start` is the path's first node, and `streams` the positions of its edges, then -1. A row of
-// `edges` receives, as doubles: weight, fault, lower bound, upper bound, suspect, in the window.
+// `edges` receives, as doubles: weight, fault, lower bound, upper bound, suspect, in the window,
+// the factor, the residual, and whether those two may be used.
 #pragma once
 
 #include "bindings/walk.h"
@@ -18,7 +19,7 @@ struct Probe {
     const int64_t* path = job.request.streams;
     double* out = reinterpret_cast<double*>(job.request.edges);
     job.request.streams = job.request.edges = nullptr;
-    job.candidates.origin.data = nullptr;
+    job.candidates = {job.graph.rowptr, job.graph.col};
     typename Job<Policy>::Cursor c;
     job.begin(c, 0);
     for (; *path >= 0; ++path) job.move(c, job.graph.col[*path], *path);
@@ -28,7 +29,7 @@ struct Probe {
     const Bounds bounds = job.policy.bounds(scope, walker);
     bool faulty;
     const Row row = job.graph.row(walker.node), window = given.row(c, given.group(c), faulty);
-    for (int64_t edge = row.begin; edge < row.end(); ++edge, out += 6) {
+    for (int64_t edge = row.begin; edge < row.end(); ++edge, out += 9) {
       const int32_t dst = job.graph.col[edge];
       Scope s = job.scope(c);
       const bool near = s.has_edge(walker.prev, dst, s.at(0));
@@ -38,6 +39,11 @@ struct Probe {
       out[5] = 0;
       for (int64_t i = window.begin; i < window.end(); ++i)
         out[5] += given.candidates.position(i) == edge;
+      Scope trial = job.scope(c);
+      out[6] = Policy::kFactor == Factor::kNone ? 1 : job.factor(walker.node, edge);
+      out[7] = job.residual(trial, walker, dst, edge, near);
+      if (trial.fault) out[7] = NAN;
+      out[8] = !scope.must_scan;
     }
   }
 };

@@ -70,13 +70,13 @@ def compare(graph, walk, seed, seen):
         table = launch(
             internals(graph).prepared,
             [walker.start],
-            6 * len(edges),
+            9 * len(edges),
             walk,
             options,
             streams=streams,
         ).edges
-        for edge, row in zip(edges, table.view(torch.float64).view(-1, 6).tolist(), strict=True):
-            value, fault, lo, hi, suspect, in_window = row
+        for edge, row in zip(edges, table.view(torch.float64).view(-1, 9).tolist(), strict=True):
+            value, fault, lo, hi, suspect, in_window, factor, residual, splits = row
             scale = edge.weight if analysis.factors_weight else 1
             expected, where = (
                 python_weight(python, walker, edge),
@@ -90,11 +90,17 @@ def compare(graph, walk, seed, seen):
                 continue
             assert not fault, where
             assert value * scale == pytest.approx(expected, rel=1e-13, abs=1e-319), where
-            if in_window:
-                assert lo <= value <= hi, where
+            if not (splits and 0 <= factor < math.inf):
+                continue  # the step is a scan
+            if analysis.rest and factor == 0:
+                assert expected < 1e-20, where
+            elif in_window and not analysis.rest or in_window and hi < 1e270:
+                assert lo <= residual <= hi, where
+                assert factor * residual == pytest.approx(expected, rel=1e-9, abs=1e-19), where
+                seen["split"] += bool(analysis.rest)
                 seen["finite"] += hi < math.inf
                 seen["trusted"] += not suspect and 0 < lo < hi
-            else:
+            elif not in_window:
                 assert expected == 0, where
                 seen["outside the window"] += 1
         edge = choose.choice(edges)
@@ -111,9 +117,10 @@ def test_values_agree_and_bounds_enclose_them(classes, monkeypatch):
     for walk in walks:
         for seed in range(12):
             compare(graph, dataclasses.replace(walk, **values(seed)), seed, seen)
-    assert min(seen[key] for key in ("faults", "finite", "trusted", "outside the window")) > 100, (
-        seen
-    )
+    assert (
+        min(seen[key] for key in ("faults", "finite", "trusted", "split", "outside the window"))
+        > 100
+    ), seen
 
 
 def test_a_sample_agrees_in_distribution(classes):

@@ -50,7 +50,7 @@ class Counting(fw.Walk):
     def get_weight(self, graph, walker, edge):
         count = 1
         for node in range(min(graph.num_nodes, 5)):
-            if graph.has_edge(edge.dst, node):
+            if graph.has_edge(edge.dst, (node + walker.step) % graph.num_nodes):
                 count += 1
         return count * edge.weight
 
@@ -173,7 +173,7 @@ class Faulty(fw.Walk):
         if self.mode == 4:
             return self.value * edge.dst
         if self.mode == 5:
-            return 1 / (edge.dst - 1) ** 2
+            return 1 / (edge.dst - 1 - walker.step) ** 2
         if self.mode == 6:
             return self.items[edge.dst + 1]
         if self.mode == 7:

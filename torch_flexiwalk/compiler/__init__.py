@@ -1,4 +1,4 @@
 """The walk compiler (the paper's Flexi-Compiler): from a Python class to a C++ policy struct.
 
-source -> parse, expressions -> symbolic -> analysis, bounds -> emit, emit_bounds -> build
+source -> parse -> symbolic -> analysis (factoring, bounds) -> emit -> build
 """

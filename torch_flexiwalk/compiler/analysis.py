@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from . import bounds
+from .dag import Dag
+from .derivation import Derivation, derivation_of, with_loops
 from .errors import Line
+from .factoring import Factoring, as_products
 from .ir import Expr, Module, Type, reachable
-from .symbolic import Dag, weight_expression
+from .symbolic import enclose, weight_expression
 
 
 class Limit(NamedTuple):
@@ -23,7 +27,10 @@ class Limit(NamedTuple):
 class Analysis:
     """Pairs hold the first step, then later steps."""
 
-    factors_weight: bool
+    factors_weight: bool  # it is edge.weight times something free of that
+    factor: Expr | None  # the part that depends on the edge alone, which edges are proposed by
+    own_factor: Derivation | None  # unless that is edge.weight
+    rest: tuple[Expr, ...] | None  # the weight over the factor, unless get_weight can serve
     asks_adjacency: bool
     asks_return: bool
     flat: bool
@@ -39,16 +46,50 @@ class Analysis:
     reads_edge: bool  # whether the walk needs to know which edge, beyond its two ends
 
 
-def analyse(module: Module) -> Analysis:
+def _split(ages: list[Expr], dag: Dag) -> tuple[Expr | None, list[Expr]]:
+    """The static factor of later steps, and what it leaves of the first and of later ones."""
+    if any(node.op == "unknown" for node in reachable(*ages)):
+        return None, ages
+    first, later = (as_products(age, dag) for age in ages)
+    factoring = Factoring(dag, dag.is_static)
+    factors = factoring.split(later).factors
+    if not factors:
+        return None, ages
+    if (
+        first is later
+        and dag.is_static(later)
+        and factors != (dag.leaf("edge.weight", Type.FLOAT),)
+    ):
+        return later, [dag.one, dag.one]
+    if not _is_zero(first) and Counter(factors) - Counter(factoring.split(first).factors):
+        first = dag.leaf("untabled", Type.FLOAT)
+    elif not _is_zero(first):
+        first = factoring.keeping(first, factors)
+    return factoring.joined(factors), [first, factoring.split(later).rest]
+
+
+def analyse(module: Module, may_split: bool = True) -> Analysis:
     dag = Dag()
-    weight = weight_expression(module.get_weight, dag)
-    factors = _is_proportional(weight, dag)
-    facts = {dag.leaf("edge.weight", Type.FLOAT): dag.const(1.0)} if factors else {}
-    ages = [dag.specialise(weight, facts, first_step) for first_step in (True, False)]
+    weight, edge_weight = (
+        weight_expression(module.get_weight, dag),
+        dag.leaf("edge.weight", Type.FLOAT),
+    )
+    factors = _is_proportional(weight)
+    exact = [dag.specialise(weight, {}, first_step) for first_step in (True, False)]
+    facts = {edge_weight: dag.one} if factors else {}
+    ages = [dag.specialise(enclose(weight, dag), facts, first_step) for first_step in (True, False)]
 
     wanted = tuple(filter(None, map(_wanted_label, ages)))
     has_label_window = len(wanted) == 2
     key_field, key_limits = (None, ()) if has_label_window else _key_window(ages)
+    factor, rest = (
+        _split(exact, dag) if may_split and not (has_label_window or key_field) else (None, exact)
+    )
+    splits = factor is not None and not (factors and factor is edge_weight)
+    if splits:
+        ages = [dag.specialise(enclose(rest[i], dag), {}, i == 0) for i in (0, 1)]
+    else:
+        factor = edge_weight if factors else None
     if has_label_window:
         label = dag.leaf("edge.label")
         ages = [dag.specialise(ages[i], {label: wanted[i]}, i == 0) for i in (0, 1)]
@@ -71,8 +112,12 @@ def analyse(module: Module) -> Analysis:
     statistics = (bounds.statistic_of(node, varies) for node in reachable(*roots))
     used = {node.op for node in module.expressions()}
     in_update = {node.op for node in module.update.expressions()} if module.update else set()
+    in_trials = {node.op for node in with_loops(*rest)} if splits else used - {"edge.weight"}
     return Analysis(
         factors_weight=factors,
+        factor=factor,
+        own_factor=derivation_of(factor) if factor and factor is not edge_weight else None,
+        rest=tuple(rest) if splits else None,
         asks_adjacency=adjacency in later,
         asks_return=any(node in later for node in returns),
         flat=not varies and len(set(roots[1:])) == 1,
@@ -85,9 +130,8 @@ def analyse(module: Module) -> Analysis:
         unbounded=bounds.unbounded_line(*roots),
         riskiest=bounds.riskiest_line(*roots) or module.get_weight.body[-1].line,
         reads_label="edge.label" in used,
-        reads_edge="edge.id" in used
-        or ("edge.label" in used and not has_label_window)
-        or "edge.weight" in in_update,
+        reads_edge=bool({"edge.id", "edge.weight"} & (in_trials | in_update))
+        or ("edge.label" in in_trials | in_update and not has_label_window),
     )
 
 
@@ -95,12 +139,14 @@ def _is_zero(node: Expr) -> bool:
     return node.op == "const" and node.value == 0
 
 
-def _is_proportional(root: Expr, dag: Dag) -> bool:
+def _is_proportional(root: Expr) -> bool:
     """Whether the weight is edge.weight times something that does not depend on it."""
     linear: set[Expr] = set()
     free: set[Expr] = set()
     for node in reachable(root):
-        if node not in dag.from_weight and free.issuperset(node.args):
+        if "edge.weight" not in (
+            node.value.ops if node.op == "loop" else [node.op]
+        ) and free.issuperset(node.args):
             free.add(node)
         roles = "".join("l" if arg in linear else "f" if arg in free else "?" for arg in node.args)
         allowed = {

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from .dag import Dag
 from .errors import Line
 from .ir import Expr, Type, reachable
-from .symbolic import Dag
 
 _VARYING = {"edge.dst", "edge.weight", "edge.label", "edge.id", "unknown"}
 _ALWAYS_BOUNDED = {"sin", "cos", "tanh", "asin", "acos", "atan", "atan2", "erf", "index"}
@@ -69,7 +69,7 @@ def holds_per_kernel(*roots: Expr) -> bool:
     varies = varying(*roots)
     for node in reachable(*roots):
         statistic = statistic_of(node, varies)
-        if node.op.startswith("walker.") or node.op in ("state", "visits"):
+        if node.op.startswith("walker.") or node.op in ("state", "visits", "loop"):
             return False
         if statistic and statistic.over != "all":
             return False
@@ -142,7 +142,7 @@ def unbounded_line(*roots: Expr) -> Line | None:
         lows, highs = ([blame[arg][side] for arg in node.args] for side in (0, 1))
         any_low, any_high = next(filter(None, lows), None), next(filter(None, highs), None)
         op, any_side = node.op, any_low or any_high
-        if node.type == Type.BOOL or op in _ALWAYS_BOUNDED:
+        if node.type == Type.BOOL or op in _ALWAYS_BOUNDED or op == "loop":
             blame[node] = None, None
         elif op == "unknown":
             blame[node] = node.line, node.line

@@ -8,12 +8,12 @@ _INFIX |= {"pow": "**", "lt": "<", "le": "<=", "eq": "=="}
 _DEPTH = 7
 
 
-def expression(root: Expr) -> str:
-    varies = bounds.varying(root)
+def expression(root: Expr, as_bound: bool = True) -> str:
+    varies = bounds.varying(root) if as_bound else set()
 
     def text(node: Expr, depth: int) -> str:
         op = node.op
-        if op in ("to_float", "to_count", "widen", *bounds.REFINEMENTS):
+        if op in ("to_float", "to_count", "widen", "nonnegative", "moderate", *bounds.REFINEMENTS):
             return text(node.args[0], depth)
         if depth == _DEPTH:
             return "..."
@@ -27,14 +27,16 @@ def expression(root: Expr) -> str:
             return f"({args[1]} if {args[0]} else {args[2]})"
         if op in ("const", "field", "state"):
             return {"const": "", "field": "self.", "state": "walker."}[op] + str(node.value)
-        if op == "unknown":
+        if op in ("unknown", "untabled"):
             return "unknown"
+        if op == "loop":
+            return f"<the loop at line {node.line.number if node.line else '?'}>"
         if op == "len":
             return f"len(self.{node.value[0]}{'[0]' * node.value[1]})"
         if op == "index":
             plain = f"self.{node.value}[{', '.join(arg.strip('[]') for arg in args)}]"
         else:
             plain = f"{op}({', '.join(args)})" if args else op
-        return f"[{plain}]" if bounds.statistic_of(node, varies) else plain
+        return f"[{plain}]" if as_bound and bounds.statistic_of(node, varies) else plain
 
     return text(root, 0)

@@ -3,8 +3,9 @@
 The text holds no path, line number or string of the user's, so equal walks share one build.
 """
 
+from . import costs, emit_exact
 from .analysis import Analysis
-from .emit_bounds import emit_bounds
+from .emit_bounds import by_age, emit_bounds
 from .errors import Line, Site
 from .ir import Expr, Function, Module, Statement, Type
 from .spelling import CPP_TYPES, braced, identifier, literal, spell
@@ -15,6 +16,7 @@ class Emitter:
         self.module = module
         self.analysis = analysis
         self.sites = [Site(None)]
+        self.loops: list[Function] = []  # cut out of the methods, for the parts of the weight
         scalars = {name: f.type for name, f in module.fields.items() if f.dims == 0}
         # The order in which the fields' values are passed.
         self.reals = [name for name, kind in scalars.items() if kind == Type.FLOAT]
@@ -27,6 +29,13 @@ class Emitter:
 
     def _helper_name(self, helper: Function) -> str:
         return identifier(f"helper{self.module.helpers.index(helper)}", helper.name)
+
+    def _loop_call(self, node: Expr, args: list[str]) -> str:
+        function = node.value.function
+        if function not in self.loops:
+            self.loops.append(function)
+        passed = ["s", "walker", *["edge"] * function.sees_edge, *args]
+        return f"loop{self.loops.index(function)}({', '.join(passed)})"
 
     def _expression(self, node: Expr) -> str:
         args = [self._expression(arg) for arg in node.args]
@@ -55,6 +64,8 @@ class Emitter:
             if statement.orelse:
                 lines[-1:] = braced("} else", self._block(statement.orelse, function))
             return lines
+        if op in ("for", "while"):
+            body = [f"s.spend({costs.of_round(statement)});", *body]
         if op == "for":
             name = f"range{statement.name}"
             start = f"py::Range {name}({', '.join(args)}, {self._site(statement.line)})"
@@ -88,6 +99,7 @@ class Emitter:
         analysis = self.analysis
         flags = {
             "kFactorsWeight": analysis.factors_weight,
+            "kSplits": analysis.rest is not None,
             "kAsksAdjacency": analysis.asks_adjacency,
             "kAsksReturn": analysis.asks_return,
             "kBoundsPerKernel": analysis.per_kernel,
@@ -95,7 +107,7 @@ class Emitter:
         }
         window = "kLabel" if analysis.wanted_label else "kRange" if analysis.key_field else "kNone"
         lines = [f"static constexpr bool {name} = {literal(on)};" for name, on in flags.items()]
-        factor = "kWeight" if analysis.factors_weight else "kNone"
+        factor = "kOwn" if analysis.own_factor else "kWeight" if analysis.factor else "kNone"
         lines.append(f"static constexpr Factor kFactor = Factor::{factor};")
         return [*lines, f"static constexpr Window kWindow = Window::{window};"]
 
@@ -127,6 +139,21 @@ class Emitter:
             ),
         ]
 
+    def _parts(self) -> list[str]:
+        """The static factor and the rest, as functions of their own."""
+        analysis, bodies = self.analysis, {}
+        if analysis.factor and analysis.own_factor:
+            bodies["factor"] = emit_exact.statements(analysis.factor, self._loop_call)
+        if analysis.rest:
+            ages = (emit_exact.statements(rest, self._loop_call) for rest in analysis.rest)
+            bodies["rest"] = by_age(*ages)
+        parameters = "(Scope& s, const Walker<State>& walker, const Edge& edge) const"
+        methods = (
+            ["", *braced(f"FW_INLINE double {name}{parameters}", body)]
+            for name, body in bodies.items()
+        )
+        return [line for method in methods for line in method]
+
     def policy(self) -> str:
         module = self.module
         lines = self._traits() + self._members()
@@ -135,4 +162,7 @@ class Emitter:
         lines += self._method("init", module.init or Function("init", False, {}))
         lines += self._method("weight", module.get_weight)
         lines += self._method("update", module.update or Function("update", True, {}))
-        return "\n".join(braced("struct Policy", lines + emit_bounds(self.analysis), "};")) + "\n"
+        lines += self._parts() + emit_bounds(self.analysis, self._loop_call)
+        for i, loop in enumerate(self.loops):
+            lines += self._method(f"loop{i}", loop)
+        return "\n".join(braced("struct Policy", lines, "};")) + "\n"

@@ -2,6 +2,8 @@
 
 from . import bounds
 from .analysis import Analysis
+from .emit_exact import Call
+from .factoring import CONDITIONS
 from .ir import Expr, Type, reachable
 from .spelling import CPP_TYPES, braced, identifier, spell
 
@@ -15,17 +17,42 @@ class _Steps:
     only the flags on the path taken count.
     """
 
-    def __init__(self, analysis: Analysis, roots: list[Expr]) -> None:
-        self.analysis = analysis
+    def __init__(self, analysis: Analysis, call: Call, roots: list[Expr]) -> None:
+        self.analysis, self.call = analysis, call
         self.varies = bounds.varying(*roots)
         self.lines: list[str] = []
         self.names: dict[Expr, str] = {}
         self.faults: dict[Expr, str] = {}
+        self.doubts: dict[Expr, str] = {}  # whether a condition of the split may fail
         for node in reachable(*roots):
-            if node in self.varies:
+            if node.op in CONDITIONS:
+                self._pass_on(node)
+            elif node in self.varies:
                 self.names[node] = self._declare("Interval", self._enclosure(node))
             else:
                 self._exact(node)
+            self._note_doubt(node)
+
+    def _pass_on(self, node: Expr) -> None:
+        self.names[node] = self.names[node.args[0]]
+        if node.args[0] in self.faults:
+            self.faults[node] = self.faults[node.args[0]]
+
+    def _on_path(self, node: Expr, flags: dict[Expr, str]) -> list[str]:
+        """The flags of those operands that the node's value comes from."""
+        found = [flags.get(arg, "0") for arg in node.args]
+        if node.op == "select" and node.args[0] not in self.varies and found[1:] != ["0", "0"]:
+            found[1:] = [f"({self.names[node.args[0]]} ? {found[1]} : {found[2]})"]
+        return [flag for flag in found if flag != "0"]
+
+    def _note_doubt(self, node: Expr) -> None:
+        doubts = self._on_path(node, self.doubts)
+        if node.op in CONDITIONS:
+            args = [self.interval(node.args[0]), *(self.names[arg] for arg in node.args[1:])]
+            doubts.append(f"!iv::is_{node.op}({', '.join(args)})")
+        if doubts or node.op == "untabled":
+            self.doubts[node] = f"doubt{len(self.doubts)}"
+            self.lines.append(f"const bool {self.doubts[node]} = {' | '.join(doubts) or 'true'};")
 
     def _declare(self, cpp_type: str, value: str) -> str:
         name = f"v{len(self.names)}"
@@ -35,15 +62,17 @@ class _Steps:
     def _exact(self, node: Expr) -> None:
         flag = f"fault{len(self.names)}"
         args = [self.names[arg] for arg in node.args]
-        value = spell(node, args, lambda: f"{{{flag}, 0}}")
-        inherited = [self.faults.get(arg, "0") for arg in node.args]
-        if node.op == "select" and inherited[1:] != ["0", "0"]:
-            inherited[1:] = [f"({args[0]} ? {inherited[1]} : {inherited[2]})"]
-        inherited = [fault for fault in inherited if fault != "0"]
+        if node.op == "loop":
+            value = f"s.attempt({{{flag}, 0}}, [&] {{ return {self.call(node, args)}; }})"
+        else:
+            value = spell(node, args, lambda: f"{{{flag}, 0}}")
+        inherited = self._on_path(node, self.faults)
         if inherited or f"{{{flag}, 0}}" in value:
             self.lines.append(f"int32_t {flag} = {' | '.join(inherited) or 0};")
             self.faults[node] = flag
-        self.names[node] = self._declare(CPP_TYPES[node.type], value) if node.args else value
+        self.names[node] = (
+            self._declare(CPP_TYPES[node.type], value) if node.args or node.op == "loop" else value
+        )
 
     def interval(self, node: Expr) -> str:
         if node in self.varies:
@@ -94,26 +123,37 @@ class _Steps:
         return [f"s.fault |= {self.faults[node]};" for node in nodes if node in self.faults]
 
 
+def by_age(first: list[str], later: list[str]) -> list[str]:
+    return later if first == later else [*braced("if (walker.prev < 0)", first), *later]
+
+
 def _by_age(head: str, first: list[str], later: list[str]) -> list[str]:
-    body = later if first == later else [*braced("if (walker.prev < 0)", first), *later]
+    body = by_age(first, later)
+    if any("walker, edge" in line for line in body):
+        body = ["const Edge edge{walker.node};  // for loops that read only its source", *body]
     return ["", *braced(f"FW_INLINE {head}{_PARAMETERS}", body)]
 
 
-def _bounds(analysis: Analysis, names: tuple[str, str, str]) -> list[str]:
+def _bounds(analysis: Analysis, call: Call, names: tuple[str, str, str]) -> list[str]:
     roots = [analysis.cases[name] for name in names]
-    steps = _Steps(analysis, roots)
-    return [*steps.lines, f"return {{{', '.join(map(steps.interval, roots))}}};"]
+    steps = _Steps(analysis, call, roots)
+    doubts = [
+        f"s.must_scan |= {steps.doubts[root]};"
+        for root in dict.fromkeys(roots)
+        if root in steps.doubts
+    ]
+    return [*steps.lines, *doubts, f"return {{{', '.join(map(steps.interval, roots))}}};"]
 
 
-def _wanted_label(analysis: Analysis, label: Expr) -> list[str]:
-    steps = _Steps(analysis, [label])
+def _wanted_label(analysis: Analysis, call: Call, label: Expr) -> list[str]:
+    steps = _Steps(analysis, call, [label])
     return [*steps.lines, *steps.pass_faults([label]), f"return {steps.names[label]};"]
 
 
-def _key_range(analysis: Analysis, age: int) -> list[str]:
+def _key_range(analysis: Analysis, call: Call, age: int) -> list[str]:
     limits = analysis.key_limits[age]
     values = [limit.value for limit in limits]
-    steps = _Steps(analysis, values)
+    steps = _Steps(analysis, call, values)
     lines = [*steps.lines, *steps.pass_faults(values), "KeyRange range{-kInfinity, kInfinity};"]
     for limit in limits:
         value = f"double({steps.names[limit.value]})"
@@ -124,12 +164,14 @@ def _key_range(analysis: Analysis, age: int) -> list[str]:
     return [*lines, "return range;"]
 
 
-def emit_bounds(analysis: Analysis) -> list[str]:
+def emit_bounds(analysis: Analysis, call: Call) -> list[str]:
     first, later = ("first", "first", "first"), ("back", "near", "far")
-    lines = _by_age("Bounds bounds", _bounds(analysis, first), _bounds(analysis, later))
+    lines = _by_age("Bounds bounds", _bounds(analysis, call, first), _bounds(analysis, call, later))
     if analysis.wanted_label:
-        labels = [_wanted_label(analysis, label) for label in analysis.wanted_label]
+        labels = [_wanted_label(analysis, call, label) for label in analysis.wanted_label]
         lines += _by_age("int64_t wanted_label", *labels)
     if analysis.key_field:
-        lines += _by_age("KeyRange key_range", _key_range(analysis, 0), _key_range(analysis, 1))
+        lines += _by_age(
+            "KeyRange key_range", _key_range(analysis, call, 0), _key_range(analysis, call, 1)
+        )
     return lines

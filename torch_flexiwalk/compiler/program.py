@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from .analysis import Analysis, analyse
 from .emit import Emitter
+from .emit_exact import TooLarge
 from .errors import Site
 from .ir import FieldType
 from .parse import ClassParser
@@ -45,9 +46,11 @@ def compile_class(cls: type, signature: Mapping[str, FieldType | None]) -> Progr
     """`signature` gives each field's type, or None for a value that compiled code cannot take."""
     parser = ClassParser(cls, signature)
     module = parser.parse()
-    analysis = analyse(module)
-    emitter = Emitter(module, analysis)
-    policy = emitter.policy()
+    try:
+        policy = (emitter := Emitter(module, analyse(module))).policy()
+    except TooLarge:
+        policy = (emitter := Emitter(module, analyse(module, may_split=False))).policy()
+    analysis = emitter.analysis
     name = "walk_" + hashlib.sha256(policy.encode()).hexdigest()[:16]
     fields = emitter.reals, emitter.integers, emitter.arrays
     return Program(cls.__name__, name, policy, analysis, emitter.sites, *fields, parser.watches)

@@ -1,102 +1,24 @@
-"""Turns get_weight into one expression over its inputs, for the analysis alone.
+"""Turns get_weight into one expression over its inputs.
 
-Branches become `select`, helpers are inlined, and equal expressions are one node. What a loop
-carries from one round to the next becomes `unknown`.
+Branches become `select`, helpers are inlined, and what a loop computes becomes a `loop` node that
+can be run. For the bounds, `enclose` opens those nodes: what a loop carries from one round to the
+next is then `unknown`.
 """
 
 from __future__ import annotations
 
 import contextlib
-import math
-from collections.abc import Callable, Mapping
 from typing import Any
 
-from .errors import Line
-from .ir import Expr, Function, Statement, Type, const, flatten, reachable
+from . import loops
+from .dag import Dag
+from .ir import Expr, Function, Statement, Type, flatten, reachable
+from .loops import Block
 from .operations import never_negative
 
 Variables = dict[str, Expr]
-Block = tuple[Statement, ...]
 _STATEMENT_BUDGET = 5000
-
-
-class Dag:
-    """Makes nodes, so that identity is equality."""
-
-    def __init__(self) -> None:
-        self._nodes: dict[Any, Expr] = {}
-        self.unknowns: list[Expr] = []
-        self.from_weight: set[Expr] = {self.leaf("edge.weight", Type.FLOAT)}
-
-    def share(self, node: Expr, *args: Expr) -> Expr:
-        """The one node like `node`, with these operands."""
-        key = (node.op, node.type, args, repr(node.value))
-        return self._nodes.setdefault(key, Expr(node.op, node.type, args, node.value, node.line))
-
-    def make(self, op: str, kind: Type, *args: Expr) -> Expr:
-        return self.share(Expr(op, kind), *args)
-
-    def leaf(self, op: str, kind: Type = Type.INT) -> Expr:
-        return self.make(op, kind)
-
-    def const(self, value: float) -> Expr:
-        return self.share(const(value))
-
-    def select(self, condition: Expr, a: Expr, b: Expr) -> Expr:
-        return a if a is b else self.make("select", a.type, condition, a, b)
-
-    def unknown(self, kind: Type, line: Line | None) -> Expr:
-        self.unknowns.append(self.share(Expr("unknown", kind, (), len(self.unknowns), line)))
-        return self.unknowns[-1]
-
-    def either(self, a: Expr, b: Expr, line: Line) -> Expr:
-        return self.select(self.unknown(Type.BOOL, line), a, b)
-
-    def reads_weight(self, *roots: Expr) -> bool:
-        return not self.from_weight.isdisjoint(reachable(*roots))
-
-    def specialise(self, root: Expr, facts: Mapping[Expr, Expr], first_step: bool) -> Expr:
-        """`root` on the first step or on later ones, with `facts` put in and the rest folded."""
-        ranges = {
-            "walker.prev": (-1, -1) if first_step else (0, math.inf),
-            "walker.step": (0, 0) if first_step else (1, math.inf),
-        }
-
-        def span(node: Expr) -> tuple[float, float]:
-            if node.op == "const":
-                return node.value, node.value
-            if node.op in ("edge.dst", "walker.node", "walker.start"):
-                return 0, math.inf
-            return ranges.get(node.op, (math.nan, math.nan))
-
-        done: dict[Expr, Expr] = {}
-        for node in reachable(root):
-            rebuilt = self.share(node, *(done[arg] for arg in node.args))
-            done[node] = facts.get(node) or self._fold(rebuilt, span)
-        return done[root]
-
-    def _fold(self, node: Expr, span: Callable[[Expr], tuple[float, float]]) -> Expr:
-        op, args = node.op, node.args
-        if op == "select":
-            return args[2 - args[0].value] if args[0].op == "const" else self.select(*args)
-        if op in ("not", "to_count", "to_float") and args[0].op == "const":
-            convert: Any = {"not": lambda x: not x, "to_count": int, "to_float": float}[op]
-            return self.const(convert(args[0].value))
-        if op == "mul" and self.const(1.0) in args:
-            return args[args[0] is self.const(1.0)]
-        if op == "has_edge" and span(args[0]) == (-1, -1):
-            return self.const(False)
-        if op in ("lt", "le", "eq"):
-            (a_lo, a_hi), (b_lo, b_hi) = map(span, args)
-            same = a_lo == a_hi == b_lo == b_hi or (args[0] is args[1] and args[0].type == Type.INT)
-            always, never = {
-                "lt": (a_hi < b_lo, a_lo >= b_hi),
-                "le": (a_hi <= b_lo, a_lo > b_hi),
-                "eq": (same, a_hi < b_lo or b_hi < a_lo),
-            }[op]
-            if always or never:
-                return self.const(bool(always))
-        return node
+_ZERO = {Type.BOOL: False, Type.INT: 0, Type.FLOAT: 0.0}
 
 
 class _TooLarge(Exception):
@@ -107,7 +29,7 @@ class _Executor:
     def __init__(self, dag: Dag) -> None:
         self.dag = dag
         self.budget = _STATEMENT_BUDGET
-        self.evaluated: list[Expr] = []
+        self._loops: dict[Any, loops.Loop] = {}
 
     def value(self, expr: Expr, variables: Variables) -> Expr:
         done: dict[Expr, Expr] = {}
@@ -121,7 +43,6 @@ class _Executor:
                 done[node] = self.dag.leaf("walker.node")
             else:
                 done[node] = self.dag.share(node, *args)
-        self.evaluated.append(done[expr])
         return done[expr]
 
     def call(self, function: Function, args: list[Expr]) -> Expr:
@@ -130,95 +51,130 @@ class _Executor:
             kind = function.variables[name]
             cast = "to_float" if kind == Type.FLOAT else "to_count"
             variables[name] = arg if arg.type == kind else self.dag.make(cast, kind, arg)
-        return self.result(function.body, variables, function.result or Type.BOOL)
+        return self.result(function.body, variables, function)
 
-    def result(self, block: Block, variables: Variables, kind: Type) -> Expr:
+    def result(self, block: Block, variables: Variables, function: Function) -> Expr:
         """What is returned by running `block` to the end of the function."""
         for i, statement in enumerate(block):
             rest = block[i + 1 :]
+            returns = any(each.op == "return" for each in flatten((statement,)))
             if statement.op == "return":
                 return self.value(statement.args[0], variables)
-            if statement.op == "if" and any(s.op == "return" for s in flatten((statement,))):
+            if statement.op == "if" and returns:
                 self.spend()
                 return self.dag.select(
                     self.value(statement.args[0], variables),
-                    self.result(statement.body + rest, dict(variables), kind),
-                    self.result(statement.orelse + rest, dict(variables), kind),
+                    self.result(statement.body + rest, dict(variables), function),
+                    self.result(statement.orelse + rest, dict(variables), function),
                 )
-            early: list[Expr] = []
-            first_unknown = len(self.dag.unknowns)
-            self.run((statement,), variables, early, [])
-            if early:
-                loop_reads_weight = self.dag.reads_weight(*self.dag.unknowns[first_unknown:])
-                outcome = self.result(rest, variables, kind) if rest else early[0]
-                for value in early:
-                    outcome = self.dag.either(value, outcome, statement.line)
-                    if loop_reads_weight:
-                        self.dag.from_weight.add(self.dag.unknowns[-1])
-                return outcome
-        return self.dag.unknown(kind, block[-1].line if block else None)
+            if returns:
+                return self.returning_loop(statement, rest, variables, function)
+            self.run((statement,), variables, function)
+        return self.dag.unknown(function.result or Type.BOOL, block[-1].line if block else None)
 
     def spend(self) -> None:
         self.budget -= 1
         if self.budget < 0:
             raise _TooLarge
 
-    def run(
-        self,
-        block: Block,
-        variables: Variables,
-        returned: list[Expr],
-        given: list[tuple[str, Expr]],
-    ) -> None:
-        """Runs statements, ignoring jumps, and notes every value returned or assigned."""
+    def run(self, block: Block, variables: Variables, function: Function) -> None:
         for statement in block:
             self.spend()
-            if statement.op == "assign":
-                variables[statement.name] = self.value(statement.args[0], variables)
-                given.append((statement.name, variables[statement.name]))
-            elif statement.op == "return":
-                returned.append(self.value(statement.args[0], variables))
-            elif statement.op == "if":
+            if statement.op == "if":
                 condition, other = self.value(statement.args[0], variables), dict(variables)
-                self.run(statement.body, variables, returned, given)
-                self.run(statement.orelse, other, returned, given)
+                self.run(statement.body, variables, function)
+                self.run(statement.orelse, other, function)
                 for name, value in other.items():
                     variables[name] = self.dag.select(condition, variables.get(name, value), value)
             elif statement.op in ("for", "while"):
-                self.loop(statement, variables, returned, given)
+                self.loop(statement, variables, function)
+            else:
+                self.step(statement, variables)
 
-    def loop(
-        self,
-        loop: Statement,
-        variables: Variables,
-        returned: list[Expr],
-        given: list[tuple[str, Expr]],
-    ) -> None:
+    def step(self, statement: Statement, variables: Variables) -> None:
+        if statement.op == "assign":
+            variables[statement.name] = self.value(statement.args[0], variables)
+
+    def _computed(
+        self, loop: Statement, result: str, variables: Variables, owner: Function
+    ) -> Expr:
+        if (key := (id(loop), result)) not in self._loops:
+            self._loops[key] = loops.cut_out(loop, owner, result)
+        function = self._loops[key].function
+        inputs = [
+            variables.get(name) or self.dag.const(_ZERO[kind])
+            for name, kind in function.parameters.items()
+        ]
+        node = Expr("loop", function.result or Type.BOOL, (), self._loops[key], loop.line)
+        return self.dag.share(node, *inputs)
+
+    def loop(self, loop: Statement, variables: Variables, function: Function) -> None:
+        names = dict.fromkeys(each.name for each in flatten(loop.body) if each.op == "assign")
+        variables.update({name: self._computed(loop, name, variables, function) for name in names})
+
+    def returning_loop(
+        self, loop: Statement, rest: Block, variables: Variables, function: Function
+    ) -> Expr:
+        value = self._computed(loop, loops.RETURNED, variables, function)
+        if not rest:
+            return value
+        returned = [each.args[0] for each in flatten(loop.body) if each.op == "return"]
+        if all(each.op == "const" and each.value == returned[0].value for each in returned):
+            value = self.dag.share(returned[0])
+        has_returned = self._computed(loop, loops.HAS_RETURNED, variables, function)
+        self.loop(loop, variables, function)
+        return self.dag.select(has_returned, value, self.result(rest, variables, function))
+
+
+class _Encloser(_Executor):
+    """Runs a loop's body once, ignoring jumps, and notes every value returned or assigned."""
+
+    def __init__(self, dag: Dag) -> None:
+        super().__init__(dag)
+        self.returned: list[Expr] = []
+        self.given: list[tuple[str, Expr]] = []
+
+    def call(self, function: Function, args: list[Expr]) -> Expr:
+        outer, self.returned, self.given = (self.returned, self.given), [], []
+        result = super().call(function, args)
+        self.returned, self.given = outer
+        return result
+
+    def step(self, statement: Statement, variables: Variables) -> None:
+        super().step(statement, variables)
+        if statement.op == "assign":
+            self.given.append((statement.name, variables[statement.name]))
+        elif statement.op == "return":
+            self.returned.append(self.value(statement.args[0], variables))
+
+    def loop(self, loop: Statement, variables: Variables, function: Function) -> None:
         dag, line = self.dag, loop.line
-        first_unknown, first_value = len(dag.unknowns), len(self.evaluated)
-        dag.unknown(Type.BOOL, line)  # stands for the loop's control, even if it sets nothing
-        assignments = [s for s in flatten(loop.body) if s.op == "assign"]
+        assignments = [each for each in flatten(loop.body) if each.op == "assign"]
         inside = dict(variables)
         for name, before in variables.items():
-            if own := [s for s in assignments if s.name == name]:
-                self.evaluated.append(before)
+            if own := [each for each in assignments if each.name == name]:
                 inside[name] = dag.unknown(before.type, line)
                 if all(map(_only_grows, own)):
                     inside[name] = dag.make("at_least", before.type, inside[name], before)
         if loop.op == "for":
             start, stop, _ = (self.value(arg, variables) for arg in loop.args)
-            inside[loop.name] = dag.make(
-                "within", Type.INT, dag.unknown(Type.BOOL, line), start, stop
-            )
-        else:
-            self.value(loop.args[0], inside)
-        values: list[tuple[str, Expr]] = []
-        self.run(loop.body, inside, returned, values)
-        for name, value in values:
+            any_round = dag.unknown(Type.BOOL, line)
+            inside[loop.name] = dag.make("within", Type.INT, any_round, start, stop)
+        first = len(self.given)
+        self.run(loop.body, inside, function)
+        for name, value in self.given[first:]:
             variables[name] = dag.either(value, variables.get(name, value), line)
-        given += values
-        if dag.reads_weight(*self.evaluated[first_value:]):
-            dag.from_weight.update(dag.unknowns[first_unknown:])
+
+    def returning_loop(
+        self, loop: Statement, rest: Block, variables: Variables, function: Function
+    ) -> Expr:
+        self.returned = []
+        self.loop(loop, variables, function)
+        early = self.returned
+        outcome = self.result(rest, variables, function) if rest else early[0]
+        for value in early:
+            outcome = self.dag.either(value, outcome, loop.line)
+        return outcome
 
 
 def _only_grows(assignment: Statement) -> bool:
@@ -228,7 +184,23 @@ def _only_grows(assignment: Statement) -> bool:
     return value.args[0].value == assignment.name and never_negative(value.args[1])
 
 
-def weight_expression(get_weight: Function, dag: Dag) -> Expr:
+def _within_budget(executor: _Executor, function: Function, args: list[Expr]) -> Expr:
     with contextlib.suppress(_TooLarge, RecursionError):
-        return _Executor(dag).call(get_weight, [])
-    return dag.unknown(Type.FLOAT, get_weight.body[0].line)
+        return executor.call(function, args)
+    kind = Type.FLOAT if function.result is None else function.result
+    return executor.dag.unknown(kind, function.body[0].line)
+
+
+def weight_expression(get_weight: Function, dag: Dag) -> Expr:
+    return _within_budget(_Executor(dag), get_weight, [])
+
+
+def enclose(root: Expr, dag: Dag) -> Expr:
+    """`root` with each loop that varies opened. Those that do not are run once a step."""
+
+    def opened(old: Expr, new: Expr) -> Expr:
+        if old.op != "loop" or not dag.varies(old):
+            return new
+        return _within_budget(_Encloser(dag), old.value.function, list(new.args))
+
+    return dag.rewrite(root, opened)

@@ -25,12 +25,13 @@ def _findings(found: analysis.Analysis) -> list[str]:
         "near": "to a neighbour of walker.prev",
         "far": "any other edge",
     }
-    lines = [f"Bounds{', as multiples of edge.weight' * found.factors_weight}:"]
+    factor = describe.expression(found.factor, as_bound=False) if found.factor else "none"
+    lines = [f"Static factor: {factor}", f"Bounds{', as multiples of that' * bool(found.factor)}:"]
     for case, weight in found.cases.items():
         if case in ("first", "far") or weight is not found.cases["far"]:
             lines.append(f"  {titles[case]}: {describe.expression(weight)}")
     fast_paths = {
-        "alias proposal (edge.weight factors out)": found.factors_weight,
+        "alias proposal, by the static factor": found.factor,
         "no tests (all candidates weigh alike)": found.flat,
         "return edge sampled apart": found.asks_return,
         "has_edge(walker.prev, edge.dst) deferred": found.asks_adjacency,

@@ -79,20 +79,40 @@ def _empty_state(csr: Csr) -> Tensor:
     return torch.zeros(len(csr.rowptr) - 1, dtype=torch.uint8, device=csr.col.device)
 
 
-def with_alias_table(csr: Csr, order: Order) -> Candidates:
+def _fits_alias_table(csr: Csr) -> bool:
     """See csrc/core/alias.h, whose offsets within a row are 32-bit."""
-    num_edges = len(csr.col)
-    if len(csr.weight) == 0 or (num_edges >= 2**31 and csr.rowptr.diff().max() >= 2**31):
+    return csr.col.numel() < 2**31 or bool(csr.rowptr.diff().max() < 2**31)
+
+
+def _alias_parts(csr: Csr, words: int) -> dict[str, Tensor]:
+    table = memory.allocate((csr.col.numel(), words), torch.int32, csr.col.device)
+    return {"alias": table, "state": _empty_state(csr)}
+
+
+def _totals(csr: Csr, order: Order) -> dict[str, Tensor]:
+    if "labels" not in order:
+        return {}
+    return {"totals": memory.allocate((len(order["rowptr"]) - 1,), torch.float64, csr.col.device)}
+
+
+def with_alias_table(csr: Csr, order: Order) -> Candidates:
+    """Of the graph's weights."""
+    if csr.weight.numel() == 0 or not _fits_alias_table(csr):
         return Candidates(order)
-    words = 2 if csr.weight.dtype == torch.float64 else 3
-    table = memory.allocate((num_edges, words), torch.int32, csr.col.device)
-    return Candidates(order | {"alias": table, "state": _empty_state(csr)})
+    return Candidates(order | _alias_parts(csr, 2 if csr.weight.dtype == torch.float64 else 3))
 
 
 def with_block_sums(csr: Csr, order: Order) -> Candidates:
-    totals = memory.allocate((len(order["rowptr"]) - 1,), torch.float64, csr.col.device)
-    table = {"sums": weights.block_sums(csr), "totals": totals, "state": _empty_state(csr)}
-    return Candidates(order | table)
+    table = {"sums": weights.block_sums(csr), "state": _empty_state(csr)}
+    return Candidates(order | table | _totals(csr, order))
+
+
+def with_own_table(csr: Csr, order: Order, streams: bool) -> Candidates:
+    """Of a walk's own static factor, which its kernel works out."""
+    summary = {"summary": memory.allocate((len(csr.rowptr) - 1, 4), torch.float64, csr.col.device)}
+    if streams or not _fits_alias_table(csr):
+        return Candidates(with_block_sums(csr, order).parts | summary)
+    return Candidates(order | summary | _alias_parts(csr, 3))
 
 
 def alias_table(csr: Csr) -> Tensor:

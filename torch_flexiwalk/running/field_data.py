@@ -10,11 +10,13 @@ from torch import Tensor
 from ..base.memo import Memo
 from ..base.stamps import Caution
 from ..compiler.bounds import Statistic
+from ..compiler.derivation import Derivation
 from ..preparing import orders, statistics
 from ..preparing.orders import Order
 from ..preparing.prepared_graph import Prepared
 
 T = TypeVar("T")
+_SETTINGS_KEPT = 2
 _INTEGERS_READ_IN_PLACE = (torch.bool, torch.uint8, torch.int8, torch.int16, torch.int32)
 _READ_IN_PLACE = (*_INTEGERS_READ_IN_PLACE, torch.int64, torch.float32, torch.float64)
 
@@ -38,6 +40,25 @@ class FieldData:
         if self.live and any(isinstance(self.values[name], Tensor) for name in names):
             return build()
         return memo.get(tag, [self._given(name) for name in names], build, self.caution)
+
+    def derived(self, tag: Hashable, sources: list[Derivation], build: Callable[[], T]) -> T:
+        """Kept for the last few values of the numbers that it reads, since those may be swept."""
+        names = list(dict.fromkeys(name for source in sources for name in source.fields))
+        tensors = [name for name in names if isinstance(self.values[name], Tensor)]
+        numbers = repr([self.values[name] for name in names if name not in tensors])
+        owner = (
+            self.graph if any(source.reads_weights for source in sources) else self.graph.topology
+        )
+        digests = tuple(source.digest for source in sources)
+        kept: dict[str, T] = self._kept(owner.derived, (tag, digests), tensors, dict)
+        try:
+            value = kept.pop(numbers)
+        except KeyError:
+            for stale in list(kept)[: 1 - _SETTINGS_KEPT]:
+                kept.pop(stale, None)
+            value = build()
+        kept[numbers] = value
+        return value
 
     def _given(self, name: str) -> Tensor:
         value = self.values[name]

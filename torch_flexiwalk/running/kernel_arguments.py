@@ -13,6 +13,7 @@ from ..preparing.candidates import Candidates
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk, fields
 from ..walks.presets import PRESETS
+from . import tables
 from .field_data import FieldData
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
@@ -37,15 +38,6 @@ def _scan_cost(graph: Prepared, program: Program) -> float:
     return 1.5 if program.analysis.wanted_label and not graph.indexed else 1
 
 
-def _candidates(graph: Prepared, program: Program, data: FieldData) -> Candidates:
-    analysis = program.analysis
-    if analysis.wanted_label:
-        return graph.grouped_by_label()
-    if analysis.key_field and (order := data.key_order(analysis.key_field)):
-        return Candidates(order)
-    return graph.plain
-
-
 def _bind(
     graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, live: bool, caution: Caution
 ) -> Binding:
@@ -55,7 +47,7 @@ def _bind(
     if analysis.reads_label and not graph.labelled:
         raise ValueError(f"{program.title} reads edge labels, but the graph was given no `label`")
     data = FieldData(graph, values, live, caution)
-    candidates = _candidates(graph, program, data)
+    candidates = tables.choose(analysis, data)
     num_labels = candidates.num_labels or (
         graph.topology.label_span if analysis.wanted_label else 0
     )

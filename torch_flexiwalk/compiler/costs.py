@@ -1,0 +1,52 @@
+"""What it costs to run a walk's code, in units of one plain edge scanned. These are estimates that
+follow from the code alone, so the cost model stays a function of the arguments.
+"""
+
+from collections.abc import Iterable
+
+from .ir import Expr, Function, Statement, flatten, reachable
+from .operations import BINARY_MATH, UNARY_MATH
+
+_ROUNDS_OF_A_LOOP = 16
+_COSTS = {
+    **dict.fromkeys((*UNARY_MATH, *BINARY_MATH), 4.0),
+    **{"has_edge": 6.0, "edge_weight": 8.0, "visits": 6.0},
+    **dict.fromkeys(("index", "degree", "weighted_degree", "sqrt", "floordiv", "mod"), 0.5),
+}
+
+
+def _of_nodes(nodes: Iterable[Expr], with_loops: bool) -> float:
+    cost = 0.0
+    for node in nodes:
+        cost += _COSTS.get(node.op, 0)
+        if node.op in ("call", "loop"):
+            function: Function = node.value if node.op == "call" else node.value.function
+            cost += _of_block(function.body, with_loops)
+    return cost
+
+
+def _of_block(block: tuple[Statement, ...], with_loops: bool) -> float:
+    cost = 0.0
+    for statement in block:
+        cost += _of_nodes(reachable(*statement.args), with_loops)
+        if statement.op == "if":
+            cost += max(_of_block(part, with_loops) for part in (statement.body, statement.orelse))
+        elif statement.body and with_loops:
+            cost += _ROUNDS_OF_A_LOOP * (1 + _of_block(statement.body, with_loops))
+    return cost
+
+
+def of_expression(root: Expr, free: Iterable[Expr] = (), with_loops: bool = True) -> float:
+    """Beyond the arithmetic that any weight has, and without the nodes in `free`."""
+    return _of_nodes(set(reachable(root)) - set(free), with_loops)
+
+
+def of_round(loop: Statement) -> int:
+    """Without the loops inside it, which count their own rounds."""
+    return round(1 + _of_block(loop.body, with_loops=False))
+
+
+def dearest_loop(function: Function) -> Statement | None:
+    helpers = [node.value for node in function.expressions() if node.op == "call"]
+    loops = [s for f in (function, *helpers) for s in flatten(f.body) if s.op in ("for", "while")]
+    return max(loops, key=lambda loop: _of_block((loop,), with_loops=True), default=None)
