@@ -24,6 +24,7 @@ def run(name, capsys, monkeypatch, *arguments):
     [
         ("embed_node2vec", [], "Micro-F1", 0.9),
         ("embed_metapath2vec", [], "Micro-F1", 0.8),
+        ("learn_edge_weights", ["--steps", 60], "at first 0.6.., after learning", 0.9),
         ("link_prediction", [], "ROC AUC", 0.75),
         ("pyg_node2vec", ["--dim", 16, "--epochs", 12], "accuracy", 0.8),
         ("pyg_metapath2vec", ["--dim", 8, "--epochs", 8], "Micro-F1", 0.5),
@@ -36,6 +37,7 @@ def test_scores(name, arguments, measure, least, capsys, monkeypatch, tmp_path):
         > least
     )
     assert (tmp_path / "embedding.png").exists() == (name == "embed_node2vec")
+    assert (tmp_path / "edge_weights.png").exists() == (name == "learn_edge_weights")
 
 
 @pytest.mark.parametrize(
