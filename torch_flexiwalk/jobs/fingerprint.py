@@ -21,7 +21,10 @@ def of_nodes(nodes: Any) -> int | None:
 def of_walk(walk: Walk | None) -> list[Any]:
     """Its class and its fields, but not the generated code, which changes between releases."""
     walk = DeepWalk() if walk is None else walk
-    values = fields.values_of(walk).items()
+    given = fields.values_of(walk)
+    program = fields.program_of(walk, given)
+    known = {*dict(walk._fields), *program.reals, *program.integers, *program.arrays}
+    values = [item for item in given.items() if item[0] in known]  # not a mere note on the instance
     shown = [
         [name, container.checksum(v) if isinstance(v, Tensor) else repr(v)] for name, v in values
     ]

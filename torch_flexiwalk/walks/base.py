@@ -1,8 +1,12 @@
 """The class that walks derive from."""
 
+import copy
 import dataclasses
+import functools
+import inspect
 import itertools
 import re
+import warnings
 import weakref
 from typing import Any, ClassVar
 
@@ -23,6 +27,49 @@ def _declared_type(annotation: Any) -> str:
         annotation.__name__ if plain else str(annotation),
     )
     return match[1] if match else ""
+
+
+def _has_default(field: dataclasses.Field[Any]) -> bool:
+    return not (field.default is field.default_factory is dataclasses.MISSING)
+
+
+def _declare_new_defaults(cls: type) -> None:
+    """Makes `q = 0.25` in a subclass mean `q: float = 0.25`, which a dataclass would ignore."""
+    annotations = inspect.get_annotations(cls)
+    inherited = list(getattr(cls, "__dataclass_fields__", {}).values())
+    added: dict[str, Any] = {}
+    for place, field in reversed(list(enumerate(inherited))):
+        owner = next((base for base in cls.__mro__ if field.name in vars(base)), None)
+        if owner is None or any(
+            field.name in inspect.get_annotations(base) for base in (cls, owner)
+        ):
+            continue
+        value = vars(owner)[field.name]
+        if hasattr(value, "__get__"):  # a property, say, which is read for each walk as it is
+            continue
+        required = [
+            f
+            for f in inherited[place + 1 :]
+            if not (_has_default(f) or f.kw_only or f.name in added)
+        ]
+        if not _has_default(field) and (
+            required or any(not hasattr(cls, name) for name in annotations)
+        ):
+            warnings.warn(
+                f"{cls.__name__}.{field.name} is ignored, since a field with no default "
+                "follows it. Pass it as an argument",
+                stacklevel=3,
+            )
+            continue
+        if type(value).__hash__ is None:
+            setattr(
+                cls,
+                field.name,
+                dataclasses.field(default_factory=functools.partial(copy.copy, value)),
+            )
+        added[field.name] = field.type
+    if added:
+        cls.__annotations__ = added | annotations
 
 
 @dataclass_transform()
@@ -46,6 +93,7 @@ class Walk:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         source.remember(cls)
+        _declare_new_defaults(cls)
         # A second @dataclass would not find default factories again, so put them back after.
         declared = {k: v for k, v in vars(cls).items() if isinstance(v, dataclasses.Field)}
         fields = dataclasses.fields(dataclasses.dataclass(eq=False)(cls))  # type: ignore[arg-type]

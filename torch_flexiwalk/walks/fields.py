@@ -1,6 +1,7 @@
 """A walk's fields as compiled code takes them, and the program for their types."""
 
 import numbers
+import warnings
 from typing import Any
 
 import numpy as np
@@ -42,16 +43,39 @@ def _plain(name: str, value: Any, declared: str) -> Any:
     return None if value is None else _number(name, value, declared)
 
 
+def names_of(walk: Walk) -> list[tuple[str, str]]:
+    """Its fields with their declared types, then whatever else was set on this instance."""
+    declared = list(walk._fields)
+    return declared + [(name, "") for name in vars(walk) if name not in dict(declared)]
+
+
 def values_of(walk: Walk) -> dict[str, Any]:
     if not isinstance(walk, Walk):
         raise TypeError(f"walk must be an instance of a Walk, such as Node2Vec(); got {walk!r}")
     walk._check()
-    return {name: _plain(name, getattr(walk, name), declared) for name, declared in walk._fields}
+    values = {name: _plain(name, getattr(walk, name), declared) for name, declared in walk._fields}
+    if vars(walk).keys() - values.keys():
+        for name, _ in names_of(walk)[len(values) :]:
+            values[name] = _undeclared(walk, name)
+    return values
+
+
+def _undeclared(walk: Walk, name: str) -> Any:
+    value = getattr(walk, name)
+    if callable(value) and callable(getattr(type(walk), name, None)):
+        warnings.warn(
+            f"{type(walk).__name__}: `{name}` is compiled from the class, so the function that was "
+            "set on the instance is ignored. Define it in a subclass",
+            stacklevel=2,
+        )
+    try:
+        return _plain(name, value, "")
+    except (TypeError, ValueError):  # which matters only if the walk's code reads it
+        return None
 
 
 def require_grad(walk: Walk | None) -> bool:
-    for name, _ in getattr(walk, "_fields", ()):
-        value = getattr(walk, name, None)
+    for value in getattr(walk, "__dict__", {}).values():
         if type(value) is not float and isinstance(value, torch.Tensor) and value.requires_grad:
             return True
     return False
@@ -67,10 +91,10 @@ def _type_of(value: Any) -> FieldType | None:
 
 
 def program_of(walk: Walk, values: dict[str, Any]) -> Program:
-    signature = tuple(map(_type_of, values.values()))
+    signature = tuple(zip(values, map(_type_of, values.values()), strict=True))
     program: Program | None = walk._programs.get(signature)
     if program is None or not program.is_current():
-        program = compile_class(type(walk), dict(zip(values, signature, strict=True)))
+        program = compile_class(type(walk), dict(signature))
         walk._programs[signature] = program
     return program
 
@@ -78,7 +102,7 @@ def program_of(walk: Walk, values: dict[str, Any]) -> Program:
 def pack(walk: Walk) -> tuple[str, list[float], list[int], list[torch.Tensor]]:
     """The walk as operator arguments. torch.compile traces this, so it stays simple."""
     layout, reals, integers, tensors = [walk._key], [], [], []
-    for name, _ in walk._fields:
+    for place, (name, _) in enumerate(names_of(walk)):
         value = getattr(walk, name)
         listed = isinstance(value, list | tuple | range)
         items = list(value) if listed else [value]
@@ -93,7 +117,8 @@ def pack(walk: Walk) -> tuple[str, list[float], list[int], list[torch.Tensor]]:
         else:
             code = "b" if items and all(isinstance(item, bool) for item in items) else "i"
             integers += [int(item) for item in items]
-        layout.append(f"{code}{len(items)}" if listed else code)
+        prefix = "" if place < len(walk._fields) else f"{name}="
+        layout.append(f"{prefix}{code}{len(items)}" if listed else prefix + code)
     return " ".join(layout), reals, integers, tensors
 
 
@@ -107,7 +132,9 @@ def unpack(layout: str, reals: list[float], integers: list[int], tensors: list[A
     walk = object.__new__(classes[key])
     whole = iter(integers)
     sources = {"f": iter(reals), "i": whole, "b": map(bool, whole), "t": iter(tensors)}
-    for (name, _), code in zip(walk._fields, codes, strict=True):
+    for place, entry in enumerate(codes):
+        name, _, code = entry.rpartition("=")
+        name = name or walk._fields[place][0]
         items = [next(sources.get(code[0], iter(())), None) for _ in range(int(code[1:] or 1))]
         object.__setattr__(walk, name, items if code[1:] else items[0])
     return walk
