@@ -7,6 +7,8 @@ struct Policy {
   static constexpr bool kFactorsWeight = true, kAsksAdjacency = true, kAsksReturn = true;
   static constexpr bool kBoundsPerKernel = true, kFlat = false, kSplits = false;
   static constexpr Factor kFactor = Factor::kWeight;
+  static constexpr bool kScreens = false, kSloped = false, kGuessesMean = false;
+  static constexpr Outliers kOutliers = Outliers::kNone;
   static constexpr Window kWindow = Window::kNone;
   struct State {};
 

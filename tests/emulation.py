@@ -12,6 +12,7 @@ EMULATED = toolchain.Engine(
     toolchain.CUDA.header,
     include_dirs=(ROOT / "tests" / "emulator", toolchain.HEADERS),
     cost_ratio=toolchain.CUDA.cost_ratio,
+    flags=("-O1",),  # quicker to build, and the emulator's own switching is what takes the time
     library="emulated",
 )
 

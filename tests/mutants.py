@@ -17,7 +17,7 @@ def mutant(engine, name, header, old, new):
     draft.write_text(text.replace(old, new))
     draft.replace(folder / header)
     # In a namespace of their own, its symbols cannot be merged with the originals.
-    flags = (f"-Dflexiwalk=flexiwalk_{name}",)
+    flags = (*engine.flags, f"-Dflexiwalk=flexiwalk_{name}")
     return dataclasses.replace(
         engine, name=name, include_dirs=(folder, *engine.include_dirs), flags=flags
     )

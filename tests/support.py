@@ -14,7 +14,11 @@ from hypothesis import HealthCheck, settings
 from scipy import stats
 
 import torch_flexiwalk as fw
+from torch_flexiwalk.base import engines
+from torch_flexiwalk.compiler import build
+from torch_flexiwalk.compiler.program import translation_unit
 from torch_flexiwalk.inspection.reference import Interpreter
+from torch_flexiwalk.walks import fields
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("FLEXIWALK_DATA") or ROOT.parent / "shared" / "data")
@@ -203,9 +207,17 @@ def p_value(samples, exact):
     return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), max(len(cells) - 1, 1))
 
 
-def sample_size():
-    from torch_flexiwalk.base import engines
+def build_together(walks):
+    """Builds both kernels of each walk in one go, which is quicker than one at a time."""
+    engine = engines.engine_of(torch.device("cpu"))
+    programs = {p.name: p for p in (fields.program_of(w, fields.values_of(w)) for w in walks)}
+    names = [f"{engine.name}_{p.kernel_name}" for q in programs.values() for p in (q, q.streaming)]
+    if not any(hasattr(torch.ops.flexiwalk_native, name) for name in names):
+        unit = translation_unit(list(programs.values()), engine.name, engine.header)
+        build.load(unit, engine, names[0], "the walks")
 
+
+def sample_size():
     return 20_011 if engines.engine_of(torch.device("cpu")).name != "cpu" else 200_003
 
 

@@ -14,6 +14,8 @@ enum Part {
   kSums,
   kSummary,
   kTotals,
+  kTimeline,
+  kCache,
   kRowptr,
   kCol,
   kOrigin,
@@ -41,7 +43,7 @@ inline Candidates candidates_of(const Tensors& t, const Graph& graph, int64_t nu
     c.labels = part<int64_t>(t, kLabels);
     c.node_groups = part<int64_t>(t, kNodeGroups);
     c.group_rank = part<int32_t>(t, kGroupRank);
-    c.key = part<double>(t, kKey);
+    c.key = part<int64_t>(t, kKey);
   }
   return c;
 }
@@ -54,6 +56,8 @@ inline Table table_of(const Tensors& t, const Graph& graph, const Candidates& ca
   table.summary = part<RowSummary>(t, kSummary);
   if (!table.summary) table.summary = const_cast<RowSummary*>(graph.summary);
   table.totals = part<double>(t, kTotals);
+  table.timeline = part<double>(t, kTimeline);
+  table.cache = part<uint64_t>(t, kCache);
   table.state = part<NodeState>(t, kState);
   return table;
 }

@@ -12,21 +12,6 @@
 namespace flexiwalk::bindings {
 namespace {
 
-// Hands out blocks of rows as threads come free, because degrees are skewed.
-// Each thread works on its own copy of `visit`.
-template <class Visit>
-void for_each_row(const Tensor& rowptr, const Visit& visit) {
-  constexpr int64_t kBlock = 256;
-  const int64_t* offsets = pointer<int64_t>(rowptr);
-  const int64_t rows = rowptr.numel() - 1;
-  std::atomic<int64_t> next{0};
-  on_threads((rows + offsets[rows]) / kGrain, [&](int64_t) {
-    Visit own = visit;
-    for (int64_t first; (first = next.fetch_add(kBlock)) < rows;)
-      for (int64_t i = first; i < lesser(first + kBlock, rows); ++i) own(i, row_at(offsets, i));
-  });
-}
-
 void summarize(Tensors tensors, Tensor summary) {
   const Graph graph = graph_of(tensors);
   RowSummary* out = pointer<RowSummary>(summary);
@@ -73,6 +58,15 @@ int64_t survey(Tensor rowptr, Tensor col, Tensor narrow) {
   return total.findings();
 }
 
+bool is_symmetric(Tensors tensors) {
+  const Graph graph = graph_of(tensors);
+  std::atomic<uint64_t> imbalance{0};
+  for_each_row(tensors[0], [&](int64_t node, Row row) {
+    imbalance.fetch_add(cpu::imbalance_of_row(graph, node, row), std::memory_order_relaxed);
+  });
+  return imbalance == 0;
+}
+
 void fill_filter(Tensors tensors, Tensor filter) {
   const Graph graph = graph_of(tensors);
   uint64_t* out = pointer<uint64_t>(filter);
@@ -117,7 +111,7 @@ void sort_edges(Tensor rowptr, Tensor source, Tensor keys, Tensor order) {
   const auto sort = [&](auto* indices) {
     using Index = std::remove_pointer_t<decltype(indices)>;
     keys.scalar_type() == Type::Int ? sort_edges_as<int32_t, Index>(rowptr, source, keys, indices)
-                                    : sort_edges_as<double, Index>(rowptr, source, keys, indices);
+                                    : sort_edges_as<int64_t, Index>(rowptr, source, keys, indices);
   };
   order.scalar_type() == Type::Int ? sort(pointer<int32_t>(order)) : sort(pointer<int64_t>(order));
 }
@@ -129,6 +123,7 @@ FW_OPERATOR(CPU, "cpu_fill_filter", "(Tensor[] graph, Tensor(a!) filter) -> ()",
 FW_OPERATOR(CPU, "cpu_fill_table", "(Tensor[] graph, int num_labels) -> ()", &fill_table)
 FW_OPERATOR(CPU, "cpu_weigh", FW_WEIGH_SCHEMA, &weigh)
 FW_OPERATOR(CPU, "cpu_row_statistics", FW_ROW_STATISTICS_SCHEMA, &row_statistics)
+FW_OPERATOR(CPU, "cpu_is_symmetric", "(Tensor[] graph) -> bool", &is_symmetric)
 FW_OPERATOR(CPU, "cpu_survey", "(Tensor rowptr, Tensor col, Tensor(a!) narrow) -> int", &survey)
 FW_OPERATOR(CPU, "cpu_sort_edges",
             "(Tensor rowptr, Tensor source, Tensor keys, Tensor(a!) order) -> ()", &sort_edges)

@@ -27,6 +27,15 @@ inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] int6
 
 struct CpuEngine {
   template <class Policy>
+  static void write_keys(const Job<Policy>& job, const Tensor& rowptr, const Tensor& keys,
+                         int64_t* invalid) {
+    for_each_row(rowptr, [&, out = pointer<int64_t>(keys)](int64_t node, Row row) {
+      for (int64_t edge = row.begin; edge < row.end(); ++edge)
+        if (!job.write_key(node, edge, out)) __atomic_store_n(invalid, 1, __ATOMIC_RELAXED);
+    });
+  }
+
+  template <class Policy>
   static void run(const Job<Policy>& job, const Tensor& nodes, Scratch) {
     const Request& request = job.request;
     advise_huge_pages(request.nodes, nodes.numel() * (request.wide ? 8 : 4));

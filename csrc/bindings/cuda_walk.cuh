@@ -13,9 +13,17 @@ namespace flexiwalk::bindings {
 
 struct CudaEngine {
   template <class Policy>
-  static void run(const Job<Policy>& job, const Tensor& nodes, Scratch scratch) {
-    if constexpr (Policy::kFactor != Factor::kNone) {
-      if (scratch.factors)
+  static void write_keys(const Job<Policy>& job, const Tensor&, const Tensor& keys,
+                         int64_t* invalid) {
+    launch(keys, job.graph.num_nodes, cuda::keys_kernel<Policy>, job, pointer<int64_t>(keys),
+           invalid);
+  }
+
+  template <class Policy>
+  static void run(Job<Policy> job, const Tensor& nodes, Scratch scratch) {
+    if (job.request.counts) job.request.tally = job.request.report + kSpentInLoops;
+    if constexpr (Policy::kFactor != Factor::kNone || Policy::kSloped) {
+      if (scratch.factors && proposal_of(job) != Proposal::kUniform)
         launch(nodes, job.graph.num_nodes, cuda::table_kernel<Policy>, job, scratch);
     }
     const int64_t warps = (job.request.num_walks + cuda::kLanes - 1) / cuda::kLanes;

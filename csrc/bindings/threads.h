@@ -3,7 +3,9 @@
 
 #include <torch/csrc/stable/ops.h>
 
-#include "core/portable.h"
+#include <atomic>
+
+#include "bindings/tensors.h"
 
 namespace flexiwalk::bindings {
 
@@ -23,6 +25,21 @@ template <class Work>
 void in_chunks(int64_t size, int64_t grain, const Work& work) {
   if (size < 2 * grain) return work(0, size);
   torch::stable::parallel_for(0, size, grain, work);
+}
+
+// Hands out blocks of rows as threads come free, because degrees are skewed.
+// Each thread works on its own copy of `visit`.
+template <class Visit>
+void for_each_row(const Tensor& rowptr, const Visit& visit) {
+  constexpr int64_t kBlock = 256;
+  const int64_t* offsets = pointer<int64_t>(rowptr);
+  const int64_t rows = rowptr.numel() - 1;
+  std::atomic<int64_t> next{0};
+  on_threads((rows + offsets[rows]) / kGrain, [&](int64_t) {
+    Visit own = visit;
+    for (int64_t first; (first = next.fetch_add(kBlock)) < rows;)
+      for (int64_t i = first; i < lesser(first + kBlock, rows); ++i) own(i, row_at(offsets, i));
+  });
 }
 
 }  // namespace flexiwalk::bindings

@@ -22,6 +22,7 @@ enum Integer {
   kNumLabels,
   kLabelsFromZero,
   kWeightById,
+  kIsSymmetric,
   kIntegers
 };
 enum Real { kRestart, kStop, kCostRatio, kReals };
@@ -33,9 +34,20 @@ inline std::vector<Field> fields_of(const Tensors& arrays) {
   return fields;
 }
 
+// Given no `nodes`, it writes the key of each edge to `edges`, and to `report` whether one is
+// invalid.
 template <class Engine, class Policy>
 void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vector<double> reals,
           Tensor start, Tensor streams, Tensor nodes, Tensor edges, Tensor report) {
+  const std::vector<Field> fields = fields_of(arrays);
+  const Policy policy(Arguments{reals.data() + kReals, integers.data() + kIntegers, fields.data()});
+  Graph view = graph_of(graph, integers[kWeightById]);
+  view.is_symmetric = integers[kIsSymmetric];
+  if constexpr (Policy::kWindow != Window::kNone) {
+    if (nodes.numel() == 0)
+      return Engine::write_keys(Job<Policy>{view, {}, {}, {}, policy}, graph[0], edges,
+                                pointer<int64_t>(report));
+  }
   const Request request{array(start),
                         pointer<int64_t>(streams),
                         start.numel(),
@@ -52,14 +64,10 @@ void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vec
                         reals[kStop],
                         reals[kCostRatio],
                         static_cast<Sampler>(integers[kSampler])};
-  const std::vector<Field> fields = fields_of(arrays);
-  const Arguments arguments{reals.data() + kReals, integers.data() + kIntegers, fields.data()};
-  const Graph view = graph_of(graph, integers[kWeightById]);
   const Candidates candidates =
       candidates_of(graph, view, integers[kNumLabels], integers[kLabelsFromZero]);
   const Table table = table_of(graph, view, candidates);
-  Engine::run(Job<Policy>{view, candidates, table, request, Policy(arguments)}, nodes,
-              scratch_of(graph));
+  Engine::run(Job<Policy>{view, candidates, table, request, policy}, nodes, scratch_of(graph));
 }
 
 }  // namespace flexiwalk::bindings

@@ -54,6 +54,22 @@ FW_INLINE Row row_at(const int64_t* rowptr, int64_t i) {
   return {rowptr[i], rowptr[i + 1] - rowptr[i]};
 }
 
+// A bisection for the first of `count` entries, from `at`, that passes a test. The last one must.
+// With a short `reach`, it looks near the front first.
+struct Bisection {
+  int64_t at, count, reach = INT64_MAX;
+
+  FW_INLINE bool done() const { return count <= 1; }
+  FW_INLINE int64_t step() const { return lesser(count >> 1, reach); }
+  FW_INLINE int64_t probe() const { return at + step() - 1; }
+  FW_INLINE void narrow(bool probe_passes) {
+    const int64_t front = step(), fails = -static_cast<int64_t>(!probe_passes);
+    at += front & fails;
+    count = front + ((count - 2 * front) & fails);
+    reach = 3 * front;
+  }
+};
+
 // The first position in a sorted row whose value is at least `value`, or the row's end.
 template <class T>
 FW_INLINE int64_t lower_bound(const T* values, Row row, T value) {

@@ -9,19 +9,6 @@
 
 namespace flexiwalk {
 
-// A bisection for the first of `count` entries, from `at`, that passes a test. The last one must.
-struct Bisection {
-  int64_t at, count;
-
-  FW_INLINE bool done() const { return count <= 1; }
-  FW_INLINE int64_t probe() const { return at + (count >> 1) - 1; }
-  FW_INLINE void narrow(bool probe_passes) {
-    const int64_t half = count >> 1;
-    at += half & -static_cast<int64_t>(!probe_passes);
-    count -= half;
-  }
-};
-
 struct BlockSums {
   static constexpr int kBlock = 16;
   double* sums;  // null if absent

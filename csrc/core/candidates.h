@@ -1,18 +1,15 @@
-// The edges that a step draws from. By default they are the graph's rows. Where the compiler proves
-// that the weight is 0 outside one label, or outside a range of a per-edge key, they are a copy of
-// the rows in that order, and a step sees only its window of the row.
+// The edges that a step draws from. By default they are the graph's rows. Where the compiler finds
+// a key, they are a copy of the rows in its order. A step then sees only the group of one value
+// (kLabel), a group that it draws (kClass), or a range of values (kRange). The value of a group is
+// called its label, whatever the key is.
 #pragma once
 
 #include "core/array.h"
+#include "core/keys.h"
 
 namespace flexiwalk {
 
-enum class Window { kNone, kLabel, kRange };
-
-// Closed at both ends.
-struct KeyRange {
-  double lo, hi;
-};
+enum class Window { kNone, kLabel, kClass, kRange };
 
 struct Candidates {
   const int64_t* rowptr;  // over nodes, or over (node, label) groups
@@ -26,7 +23,7 @@ struct Candidates {
   const int64_t* node_groups;
   const int32_t* group_rank;
 
-  const double* key;
+  const int64_t* key;  // followed by the least and the greatest
 
   FW_INLINE bool windowed() const { return origin.data; }
   FW_INLINE int64_t position(int64_t i) const { return origin.data ? origin.integer(i) : i; }
@@ -53,10 +50,9 @@ struct Candidates {
 
   FW_INLINE Row within(int32_t node, KeyRange range) const {
     const Row row = row_at(rowptr, node);
-    const int64_t begin = range.lo > -kInfinity ? lower_bound(key, row, range.lo) : row.begin;
+    const int64_t begin = range.lo > INT64_MIN ? lower_bound(key, row, range.lo) : row.begin;
     const Row rest{begin, row.end() - begin};
-    if (!(range.hi < kInfinity)) return rest;
-    return {begin, lower_bound(key, rest, nextafter(range.hi, kInfinity)) - begin};
+    return range.hi < INT64_MAX ? Row{begin, lower_bound(key, rest, range.hi + 1) - begin} : rest;
   }
 };
 

@@ -31,12 +31,22 @@ template <Proposal kProposal, class Policy>
 FW_INLINE bool starts_with_trials(const Job<Policy>& job, const typename Job<Policy>::Cursor& c,
                                   Row row, const Limits& limits, const Envelope& envelope) {
   // Outside this range a dart's height would overflow or lose its precision.
-  if (FW_UNLIKELY(!(envelope.near > 0x1p-900 && envelope.near < 0x1p900))) return false;
+  if (FW_UNLIKELY(!is_in_scale(envelope.near))) return false;
   if (FW_UNLIKELY(job.request.sampler != Sampler::kAuto))
     return job.request.sampler == Sampler::kRejection;
   const double weight =
       expected_weight<kProposal>(job.graph, job.table, c.walker.node, limits, envelope);
   return prefers_rejection(job.request.cost_ratio, envelope.near, weight, row.size);
+}
+
+// Wide intervals are a poor guess at the mean weight, and a scan chosen wrongly can cost a hundred
+// times too much. So where the model chose one, such a walk first spends a quarter of its cost on
+// trials. Returns the failures to begin them with, or -1.
+template <class Policy>
+FW_INLINE int32_t failures_of_a_probe(const Job<Policy>& job, Row row, const Envelope& envelope) {
+  if (!Policy::kGuessesMean || job.request.sampler != Sampler::kAuto) return -1;
+  const double trials = lesser((row.size + kScanOverhead) / job.request.cost_ratio, 1e9);
+  return trials >= 8 && is_in_scale(envelope.near) ? 0.75 * trials : -1;
 }
 
 // Trials give way to a scan once they have cost as much as it would, so a wrong estimate at most

@@ -1,9 +1,8 @@
 // Fills one node of a table (core/table.h) from the static factors of its candidates.
 #pragma once
 
-#include "core/candidates.h"
+#include "core/job.h"
 #include "core/row_summary.h"
-#include "core/table.h"
 
 namespace flexiwalk {
 
@@ -87,10 +86,30 @@ FW_COLD void fill_groups(const Graph& graph, const Candidates& candidates, const
     if (table.sums.sums) {
       const double total = table.sums.fill(row, factors);
       if (table.totals) table.totals[group] = total;
-    } else if (row.size > 0) {
-      fill_alias_row(table.alias, candidates.col, row, factors, scratch.order);
+    } else {
+      double total = 0;
+      for (int64_t i = 0; table.totals && i < row.size; ++i) total += factors[i];
+      if (table.totals) table.totals[group] = total;
+      if (row.size > 0) fill_alias_row(table.alias, candidates.col, row, factors, scratch.order);
     }
   }
+}
+
+// Fills a node from `scratch.factors`, and returns its state. All the team must call this.
+template <class Policy, class Team>
+FW_TEAM NodeState fill_node(const Job<Policy>& job, int32_t node, Scratch scratch,
+                            const Team& team) {
+  if constexpr (Policy::kFactor == Factor::kOwn) {
+    if (!summarize_factors(job.graph, node, scratch.factors, team, job.table.summary[node]))
+      return NodeState::kUntabled;
+  }
+  if (team.member != 0) return NodeState::kReady;
+  if constexpr (Policy::kWindow == Window::kRange) {
+    if (job.table.timeline)
+      return job.timeline().fill(job.graph.row(node), scratch.factors), NodeState::kReady;
+  }
+  fill_groups(job.graph, job.candidates, job.table, node, scratch);
+  return NodeState::kReady;
 }
 
 }  // namespace flexiwalk

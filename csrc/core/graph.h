@@ -23,6 +23,7 @@ struct Graph {
   const uint64_t* filter;     // null if absent
   const RowSummary* summary;  // null if unweighted and free of parallel edges
   bool weight_by_id;          // the weights are read in place, in the caller's order
+  bool is_symmetric;          // known to have the reverse of every edge
 
   FW_INLINE Row row(int64_t node) const { return row_at(rowptr, node); }
 

@@ -4,6 +4,7 @@
 #include "core/policy.h"
 #include "core/random.h"
 #include "core/table.h"
+#include "core/timeline.h"
 
 namespace flexiwalk {
 
@@ -19,6 +20,7 @@ enum Cell {
   kTrials,
   kScannedEdges,
   kUnboundedSteps,
+  kSpentInLoops,
   kNextWalk,  // the queue's counter
   kCells
 };
@@ -38,6 +40,7 @@ struct Request {
   uint64_t seed, first_walk;
   double restart, stop, cost_ratio;
   Sampler sampler;
+  int64_t* tally;  // of the work in the walk's loops; null if that is not counted
 };
 
 template <class State>
@@ -57,13 +60,52 @@ struct Job {
   Table table;
   Request request;
   Policy policy;
+  double slope = slope_along_rows();
 
   FW_INLINE int64_t cell(const Cursor& c) const {
     return c.walk * (request.length + int64_t{1}) + c.position;
   }
 
   FW_INLINE Scope scope(const Cursor& c) const {
-    return {graph, {request.nodes, request.wide ? Element::kI64 : Element::kI32}, cell(c)};
+    return {graph,
+            {request.nodes, request.wide ? Element::kI64 : Element::kI32},
+            cell(c),
+            ordered(),
+            request.tally};
+  }
+
+  // For a step whose candidates are `window`, which is not empty.
+  FW_INLINE void set_anchor(Scope& s, const Cursor& c, Row window) const {
+    if constexpr (Policy::kSloped) {
+      if (ordered()) s.anchor = candidates.key[timeline().anchor(graph.row(c.walker.node), window)];
+    }
+  }
+
+  FW_INLINE void hand_key(Scope& s, int64_t candidate) const {
+    if (Policy::kWindow == Window::kRange && ordered()) s.key = candidates.key[candidate];
+  }
+
+  FW_INLINE bool ordered() const {
+    return Policy::kWindow != Window::kNone && candidates.windowed();
+  }
+  FW_INLINE bool draws_classes() const { return Policy::kWindow == Window::kClass && ordered(); }
+  FW_INLINE bool has_factor() const {
+    return Policy::kFactor == Factor::kOwn ||
+           (Policy::kFactor == Factor::kWeight && graph.weight.data);
+  }
+
+  // Of the weight's logarithm. The compiler lets it read numbers alone, so the host can.
+  FW_INLINE double slope_along_rows() const {
+    if constexpr (Policy::kSloped) {
+      Scope s{graph};
+      const double slope = Policy::Key::along_row(policy.slope(s, {}));
+      return s.fault ? NAN : slope;
+    }
+    return 0;
+  }
+
+  FW_INLINE auto timeline() const {
+    return Timeline<typename Policy::Key>{table.timeline, candidates.key, slope};
   }
 
   FW_INLINE void write_node(const Cursor& c, int32_t node) const {
@@ -87,7 +129,10 @@ struct Job {
   FW_INLINE bool done(const Cursor& c) const { return c.position == request.length; }
 
   FW_COLD void end(Cursor& c) const {
-    while (!done(c)) append_without_edge(c, -1);
+    const int64_t left = request.length - c.position, size = request.wide ? 8 : 4;
+    memset(static_cast<char*>(request.nodes) + (cell(c) + 1) * size, -1, left * size);
+    if (request.edges) memset(request.edges + c.walk * request.length + c.position, -1, left * 8);
+    c.position = request.length;
   }
 
   FW_COLD void fail(Cursor& c, int32_t fault) const {
@@ -148,17 +193,39 @@ struct Job {
   FW_INLINE double factor(int32_t node, int64_t candidate) const {
     const int64_t position = position_of(candidate);
     if constexpr (Policy::kFactor == Factor::kOwn) {
+      volatile uint64_t* cached =
+          Policy::kScreens && table.cache ? table.cache + candidate : nullptr;
+      if (const uint64_t bits = cached ? *cached : 0) return bits_as<double>(~bits);
       Scope s{graph};
       s.allowance = Scope::kAllowance;
-      Walker<typename Policy::State> walker{};
-      walker.node = node;
-      const int32_t dst = graph.confine(candidates.col[candidate]);
+      s.tally =
+          table.sums.sums && !cached ? request.tally : nullptr;  // other tables pay for it once
       const double value =
-          policy.factor(s, walker, {node, dst, position, graph.stored_weight(position)});
-      return s.fault || s.must_scan ? NAN : value;
+          policy.factor(s, standing_at(node), edge_at(node, candidates.col[candidate], position));
+      const double result = s.fault || s.must_scan ? NAN : value;
+      if (cached) *cached = ~bits_as<uint64_t>(result);
+      return result;
     } else {
-      return graph.weight_at(position);
+      return Policy::kFactor == Factor::kNone ? 1 : graph.weight_at(position);
     }
+  }
+
+  // Writes the key of an edge of the graph. False if it is invalid.
+  FW_INLINE bool write_key(int32_t node, int64_t position, int64_t* keys) const {
+    Scope s{graph};
+    const auto key = policy.key(s, standing_at(node), edge_at(node, graph.col[position], position));
+    keys[position] = Policy::Key::encode(key);
+    return !s.fault && Policy::Key::is_valid(key);
+  }
+
+  static FW_INLINE Walker<typename Policy::State> standing_at(int32_t node) {
+    Walker<typename Policy::State> walker{};
+    walker.node = node;
+    return walker;
+  }
+
+  FW_INLINE Edge edge_at(int32_t node, int32_t dst, int64_t position) const {
+    return {node, graph.confine(dst), position, graph.stored_weight(position)};
   }
 
   // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
@@ -172,6 +239,7 @@ struct Job {
     c.walker.node = dst;
     ++c.walker.step;
     Scope s = scope(c);
+    hand_key(s, candidate);
     policy.update(s, c.walker, {c.walker.prev, dst, position, graph.stored_weight(position)});
     if (FW_UNLIKELY(s.fault)) fail(c, s.fault);
   }
@@ -182,11 +250,20 @@ struct Job {
     if constexpr (Policy::kWindow == Window::kLabel) {
       if (candidates.windowed()) {
         Scope s = scope(c);
-        const int64_t label = policy.wanted_label(s, c.walker);
+        s.allowance = Scope::kAllowance;
+        const int64_t label = policy.least_key(s, c.walker);
         return s.fault ? kFaultyGroup : candidates.group(c.walker.node, label);
       }
     }
     return c.walker.node;
+  }
+
+  FW_INLINE KeyRange key_range(const Cursor& c, bool& faulty) const {
+    Scope s = scope(c);
+    s.allowance = Scope::kAllowance;
+    const KeyRange range =
+        Policy::Key::range(policy.least_key(s, c.walker), policy.greatest_key(s, c.walker));
+    return (faulty = s.fault) ? KeyRange{INT64_MIN, INT64_MAX} : range;
   }
 
   // The candidates in a group. If the window's own expression faults, all of the row is returned
@@ -198,12 +275,12 @@ struct Job {
       faulty = group == kFaultyGroup;
     } else if constexpr (Policy::kWindow == Window::kRange) {
       if (candidates.windowed()) {
-        Scope s = scope(c);
-        const KeyRange range = policy.key_range(s, c.walker);
-        if (!(faulty = s.fault)) return candidates.within(c.walker.node, range);
+        const KeyRange range = key_range(c, faulty);
+        if (!faulty) return candidates.within(c.walker.node, range);
       }
     }
-    return faulty ? graph.row(c.walker.node) : row_at(candidates.rowptr, group);
+    return faulty || Policy::kWindow == Window::kClass ? graph.row(c.walker.node)
+                                                       : row_at(candidates.rowptr, group);
   }
 
   // The policy's weight() for one candidate. `near` is read only if the policy asks for adjacency.

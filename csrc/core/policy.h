@@ -2,22 +2,33 @@
 //
 //   struct Policy {
 //     static constexpr Factor kFactor;         // what edges are proposed by
+//     static constexpr Window kWindow;         // what rows are sorted by; see core/candidates.h
+//     static constexpr Outliers kOutliers;     // see core/outliers.h
 //     static constexpr bool kFactorsWeight;    // weight() is edge.weight times its value for 1
 //     static constexpr bool kSplits;           // trials test rest() in place of weight()
+//     static constexpr bool kScreens;          // the factor is dear; see cpu/screening.h
+//     static constexpr bool kSloped;           // it is exponential in the key; see core/timeline.h
 //     static constexpr bool kAsksAdjacency;    // it calls has_edge(walker.prev, edge.dst)
 //     static constexpr bool kAsksReturn;       // it compares edge.dst with walker.prev
 //     static constexpr bool kBoundsPerKernel;  // bounds() is the same at all later steps
-//     static constexpr bool kFlat;             // weight() is the same for every candidate
-//     static constexpr Window kWindow;         // with wanted_label() or key_range()
+//     static constexpr bool kGuessesMean;      // bounds() gives wide intervals, not points
+//     static constexpr bool kFlat;             // trials would accept every candidate
 //     struct State;
 //     explicit Policy(const Arguments&);
 //     void init(Scope&, Walker<State>&) const;
 //     double weight(Scope&, const Walker<State>&, const Edge&) const;
-//     double factor(Scope&, const Walker<State>&, const Edge&) const;  // reads walker.node alone
-//     double rest(Scope&, const Walker<State>&, const Edge&) const;    // weight() over the factor
 //     void update(Scope&, Walker<State>&, const Edge&) const;
 //     Bounds bounds(Scope&, const Walker<State>&) const;
 //   };
+//
+// The traits call for more methods, which take the same arguments:
+//
+//   kOwn       factor()
+//   kScreens   factor_bound()
+//   kSplits    rest(), which is weight() over all that edges are proposed by
+//   a window   Key and key(); least_key() and greatest_key(), or class_factor() of a value
+//   kSloped    slope(), and has_slope() for a step
+//   outliers   outliers(), and linked()
 #pragma once
 
 #include "core/candidates.h"
@@ -29,6 +40,8 @@ namespace flexiwalk {
 
 // The part of the weight that depends on the edge alone.
 enum class Factor { kNone, kWeight, kOwn };
+
+enum class Outliers { kNone, kVisited, kLinked };
 
 template <class State>
 struct Walker : State {
@@ -45,6 +58,10 @@ struct Edge {
 // the rest.
 struct Bounds {
   Interval back, near, far;
+};
+
+struct OutlierBounds {
+  Interval cap, height;
 };
 
 // A list or tensor field of the walk.
@@ -82,6 +99,10 @@ struct Scope {
   const Graph& graph;
   Array trail;  // the output; the walker stands at `cell`
   int64_t cell;
+  bool ordered = false;      // whether the candidates are sorted by the key
+  int64_t* tally = nullptr;  // to which `spent` is added
+  int64_t anchor = 0;        // the key at which a sloped weight is taken
+  int64_t key = 0;           // of the edge, in a sorted row
   int32_t fault = 0;
   // An answer to has_edge() that the engine already has.
   int32_t known_src = -1, known_dst = -1;
@@ -92,6 +113,14 @@ struct Scope {
   // reached it, and then there is a limit.
   int64_t spent = 0, allowance = INT64_MAX;
   static constexpr int64_t kAllowance = 1 << 24;
+
+  FW_INLINE ~Scope() {
+#ifdef __CUDA_ARCH__
+    if (spent && tally) atomicAdd(reinterpret_cast<unsigned long long*>(tally), spent);
+#else
+    if (spent && tally) *tally += spent;
+#endif
+  }
 
   FW_INLINE Site at(int32_t site) { return {fault, site}; }
 
@@ -144,25 +173,39 @@ struct Scope {
     return has_src && has_dst ? graph.find(graph.row(src), dst) : -1;
   }
 
+  FW_INLINE bool is_known(int64_t src, int64_t dst) const {
+    return (src == known_src && dst == known_dst) ||
+           (graph.is_symmetric && src == known_dst && dst == known_src);
+  }
+
   FW_INLINE bool has_edge(int64_t src, int64_t dst, Site site) const {
-    return src == known_src && dst == known_dst ? known : find(src, dst, site) >= 0;
+    return is_known(src, dst) ? known : find(src, dst, site) >= 0;
   }
 
   FW_INLINE double edge_weight(int64_t src, int64_t dst, Site site) const {
-    int64_t edge = find(src, dst, site);
+    int64_t edge = is_known(src, dst) && !known ? -1 : find(src, dst, site);
     double sum = 0;
     while (edge >= 0 && graph.holds_at(graph.row(src), edge, dst)) sum += graph.weight_at(edge++);
     return sum;
   }
 
   FW_INLINE int64_t visits(int32_t step, int64_t node) const {
-    int64_t count = 0;
-    for (int64_t i = cell - step; i <= cell; ++i) count += trail.integer(i) == node;
-    return count;
+    if (node != static_cast<int32_t>(node)) return 0;
+    return trail.element == Element::kI32 ? count<int32_t>(step, node) : count<int64_t>(step, node);
+  }
+
+  template <class Id>
+  FW_INLINE int32_t count(int32_t step, int32_t node) const {
+    constexpr int kRun = 4;  // a fixed count, so that -O2 vectorises the loop
+    const Id* next = static_cast<const Id*>(trail.data) + cell - step;
+    const Id* end = next + step + 1;
+    int32_t found[kRun] = {};
+    for (; end - next >= kRun; next += kRun)
+      for (int i = 0; i < kRun; ++i) found[i] += static_cast<int32_t>(next[i]) == node;
+    int32_t sum = found[0] + found[1] + found[2] + found[3];
+    for (; next < end; ++next) sum += *next == node;
+    return sum;
   }
 };
-
-// The least key that can exceed `x`. Beyond 2^53, unequal integers may share a double.
-FW_INLINE double just_above(double x) { return fabs(x) < 0x1p53 ? nextafter(x, kInfinity) : x; }
 
 }  // namespace flexiwalk

@@ -25,6 +25,24 @@ FW_INLINE double portable_log(double x) {
   return 2 * s * (even + t * odd) + exponent * 0.6931471805599453;
 }
 
+FW_INLINE double portable_log_of_any(double x) {
+  return x < 0x1p-1000 ? portable_log(x * 0x1p100) - 100 * 0.6931471805599453 : portable_log(x);
+}
+
+// e^x for x up to 700, to about 1e-15. It is 0 under -700.
+FW_INLINE double portable_exp(double x) {
+  if (!(x > -700)) return 0;
+  const int64_t twos = static_cast<int64_t>(x * 1.4426950408889634 + 2048.5) - 2048;
+  const double r = x - twos * 0x1.62e42fee00000p-1 - twos * 0x1.a39ef35793c76p-33, t = r * r;
+  const double even =
+      1 + t * (1. / 2 +
+               t * (1. / 24 +
+                    t * (1. / 720 + t * (1. / 40320 + t * (1. / 3628800 + t * (1. / 479001600))))));
+  const double odd =
+      1 + t * (1. / 6 + t * (1. / 120 + t * (1. / 5040 + t * (1. / 362880 + t * (1. / 39916800)))));
+  return (even + r * odd) * bits_as<double>(static_cast<uint64_t>(twos + 1023) << 52);
+}
+
 struct Random {
   uint64_t state;
 

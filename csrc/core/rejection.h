@@ -11,7 +11,7 @@
 // the body is one wide. A trial comes in pieces so that the CPU can interleave many walkers.
 #pragma once
 
-#include "core/proposal.h"
+#include "core/outliers.h"
 
 namespace flexiwalk {
 
@@ -32,8 +32,9 @@ struct Limits {
 };
 
 template <class Policy>
-FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c) {
+FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c, Row row) {
   Scope s = job.scope(c);
+  job.set_anchor(s, c, row);
   const Bounds b = job.policy.bounds(s, c.walker);
   Limits limits{{b.far.lo, b.near.lo, b.back.lo},
                 {b.far.hi, b.near.hi, b.back.hi},
@@ -42,16 +43,17 @@ FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::C
   const bool suspect = b.far.suspect | b.near.suspect | b.back.suspect |
                        (lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0);
   // Only a scan can tell a dead end from parts that underflowed. No dart is thrown this high.
+  // Screening takes a negative factor for an error, which it is not if the rest is negative too.
+  if (Policy::kScreens) s.must_scan |= lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0;
   if (Policy::kSplits && FW_UNLIKELY(s.must_scan || limits.top == 0))
     return {{0, 0, 0}, {0x1p999, 0x1p999, 0x1p999}, 0, 0x1p999};
-  // Label bounds speak only of the window; without one, the other edges weigh 0.
-  const bool unwindowed = Policy::kWindow == Window::kLabel && !job.candidates.windowed();
-  if (FW_UNLIKELY(suspect || unwindowed)) {
+  if (Policy::kWindow == Window::kLabel && !job.ordered() && job.candidates.num_labels)
+    limits.mean *= 2.0 / job.candidates.num_labels;  // the intervals took half the edges to match
+  if (FW_UNLIKELY(suspect)) {
     // Every proposed edge is now evaluated, so that an invalid weight is reported.
-    const double top = suspect && !(limits.top > 0) ? kInfinity : limits.top;
+    const double top = limits.top > 0 ? limits.top : kInfinity;
     const double mean = limits.mean > 0 && limits.mean <= top ? limits.mean : top / 2;
-    limits = {
-        {0, 0, 0}, {top, top, top}, unwindowed ? mean / job.candidates.num_labels : mean, top};
+    limits = {{0, 0, 0}, {top, top, top}, mean, top};
   }
   return limits;
 }
@@ -61,23 +63,16 @@ struct Envelope {
   double body, back, near;
 };
 
-// The width, in the body, of an edge of weight 1 (kUniform) or of the row's maximum weight.
-template <Proposal kProposal>
-FW_INLINE double edge_width(const Table& table, int32_t node, Row row) {
-  constexpr bool kByWeight = kProposal == Proposal::kAlias || kProposal == Proposal::kSums;
-  return 1 / (kByWeight ? greater(table.summary[node].relative_sum, 1.0) : row.size);
-}
-
 template <Proposal kProposal, bool kFolds, class Policy>
 FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy>::Cursor& c,
                                Row row, const Limits& limits) {
+  if constexpr (Policy::kOutliers != Outliers::kNone) {
+    const Region region = region_of<kProposal>(job, c, row, limits.top);
+    return {region.body, region.body, region.body + region.area};
+  }
   if (!kFolds || !limits.has_outliers()) return {limits.top, limits.top, limits.top};
   const Graph& graph = job.graph;
-  // All the edges to one node, together, are at most this wide.
-  const double pair =
-      edge_width<kProposal>(job.table, c.walker.node, row) *
-      (kProposal == Proposal::kUniform ? graph.parallel(c.walker.node)
-                                       : job.table.summary[c.walker.node].relative_pair);
+  const double pair = pair_width<kProposal>(job, c.walker.node, row);
   const double near_width = Policy::kAsksAdjacency ? pair * graph.row(c.walker.prev).size : 1;
   const double body =
       near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
@@ -87,7 +82,8 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy
 
 template <class Policy>
 constexpr bool kCanFold =
-    (Policy::kAsksAdjacency || Policy::kAsksReturn) && Policy::kWindow == Window::kNone;
+    (Policy::kAsksAdjacency || Policy::kAsksReturn || Policy::kOutliers != Outliers::kNone) &&
+    Policy::kWindow == Window::kNone && !Policy::kScreens;
 
 // The node that a dart in the near region proposes, or kNoNode. Each neighbour counts once.
 FW_INLINE int32_t proposed_neighbour(const Graph& graph, int32_t prev, const Dart& dart) {
@@ -117,7 +113,9 @@ FW_INLINE Verdict judge_unplaced(const Limits& limits, double height) {
 // The last resort for a dart in the body. A fault is left in the scope.
 template <Proposal kProposal, class Policy>
 FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c,
-                            const Dart& dart, bool near) {
+                            Row row, const Dart& dart, bool near) {
+  job.set_anchor(s, c, row);
+  job.hand_key(s, dart.slot);
   const int64_t position = job.position_of(proposed_edge<kProposal>(job, dart));
   return dart.height < job.residual(s, c.walker, dart.dst, position, near);
 }
@@ -143,10 +141,8 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
           Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
       weight = job.residual(s, c.walker, dart.dst, edge, near);
     }
-    double width = edge_width<kProposal>(job.table, c.walker.node, row);
-    if (kProposal != Proposal::kUniform)
-      width *= job.factor(c.walker.node, edge) / job.table.summary[c.walker.node].max;
-    area += greater(weight - envelope.body, 0.0) * width;
+    area +=
+        greater(weight - envelope.body, 0.0) * width_of<kProposal>(job, c.walker.node, row, edge);
     if (target < area) return edge;
   }
   if (back && area >= 0) {
@@ -157,14 +153,20 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
   return -1;
 }
 
-// One whole trial. Returns the accepted candidate, whose node is in `dst`, or -1.
+// One whole trial. Returns the accepted candidate, whose node is in `dst`, or -1. A fault in the
+// scope calls for a scan.
 template <Proposal kProposal, class Policy>
-FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::Cursor& c, Row row,
-                        double total, const Limits& limits, Envelope& envelope, int32_t& dst) {
+FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::Cursor& c,
+                        Pool pool, const Limits& limits, Envelope& envelope, int32_t& dst) {
   const Graph& graph = job.graph;
   const int32_t prev = c.walker.prev;
   Dart dart{c.random.uniform() * envelope.near, 0, 0, prev};
-  if (kCanFold<Policy> && dart.height >= envelope.body) {
+  const Row row = pool.row;
+  if constexpr (Policy::kOutliers != Outliers::kNone) {
+    if (dart.height >= envelope.body)
+      return settle_region<kProposal>(job, s, c, row, envelope.body, dart.height - envelope.body,
+                                      dst);
+  } else if (kCanFold<Policy> && dart.height >= envelope.body) {
     if (dart.height >= envelope.back) {
       aim(dart, c.random, graph.row(prev));
       dart.dst = proposed_neighbour(graph, prev, dart);
@@ -172,7 +174,10 @@ FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::
     if ((dst = dart.dst) == kNoNode) return -1;
     return settle_outlier<kProposal>(job, s, c, row, limits, envelope, dart, graph.find(row, dst));
   }
-  propose<kProposal>(job, c.random, c.walker.node, row, total, dart);
+  if constexpr (Policy::kWindow == Window::kClass) {
+    if (job.draws_classes() && !draw_class<kProposal>(job, c, pool)) return s.fault = 1, -1;
+  }
+  propose<kProposal>(job, c.random, c.walker.node, pool, dart);
   if ((dst = dart.dst) == kNoNode) return -1;
   Verdict verdict =
       dst == prev ? judge(limits, kBack, dart.height) : judge_unplaced(limits, dart.height);
@@ -180,7 +185,7 @@ FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::
     const bool near = Policy::kAsksAdjacency && prev >= 0 && graph.find(graph.row(prev), dst) >= 0;
     if (dst != prev)
       verdict = near ? judge(limits, kNear, dart.height) : judge(limits, kFar, dart.height);
-    if (verdict.open()) verdict.accept = under_weight<kProposal>(job, s, c, dart, near);
+    if (verdict.open()) verdict.accept = under_weight<kProposal>(job, s, c, row, dart, near);
   }
   return verdict.accept ? proposed_edge<kProposal>(job, dart) : -1;
 }

@@ -16,7 +16,7 @@ KernelLimits kernel_limits(const Job<Policy>& job) {
     typename Job<Policy>::Cursor c{};
     for (int age : {0, 1}) {
       c.walker.prev = age - 1;
-      limits.by_age[age] = limits_of(job, c);
+      limits.by_age[age] = limits_of(job, c, {});
     }
   }
   return limits;
@@ -27,7 +27,8 @@ void run_loop(const Job<Policy>& job, int64_t threads) {
   const KernelLimits limits = kernel_limits(job);
   const auto& [first, later] = limits.by_age;
   constexpr bool kOneRead = kProposal == Proposal::kUniform || kProposal == Proposal::kAlias;
-  if constexpr (kOneRead && (Policy::kBoundsPerKernel || Policy::kFlat)) {
+  constexpr bool kOneGroup = Policy::kWindow == Window::kNone || Policy::kWindow == Window::kLabel;
+  if constexpr (kOneRead && kOneGroup && (Policy::kBoundsPerKernel || Policy::kFlat)) {
     const bool flat = Policy::kBoundsPerKernel
                           ? first.flat() && later.flat()
                           : Policy::kWindow == Window::kNone || job.candidates.windowed();

@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "core/filling.h"
-#include "core/job.h"
 
 namespace flexiwalk::cpu {
 
@@ -36,14 +35,11 @@ class Filler {
   // For a table of whatever the job's edges are proposed by.
   template <class Policy>
   FW_COLD void fill(const Job<Policy>& job, int32_t node) {
-    if constexpr (Policy::kFactor == Factor::kOwn) {
+    if constexpr (Policy::kFactor == Factor::kOwn || Policy::kWindow == Window::kRange) {
       const Row row = job.graph.row(node);
       const Scratch scratch = room(row.size);
       for (int64_t i = 0; i < row.size; ++i) scratch.factors[i] = job.factor(node, row.begin + i);
-      if (!summarize_factors(job.graph, node, scratch.factors, Solo{}, job.table.summary[node]))
-        return publish(job.table, node, NodeState::kUntabled);
-      fill_groups(job.graph, job.candidates, job.table, node, scratch);
-      publish(job.table, node, NodeState::kReady);
+      publish(job.table, node, fill_node(job, node, scratch, Solo{}));
     } else {
       fill(job.graph, job.candidates, job.table, node);
     }

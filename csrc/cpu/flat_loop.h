@@ -67,7 +67,7 @@ class FlatLoop : Worker<Policy> {
     const Row row = job.row(c, slot.group, faulty);
     if (FW_UNLIKELY(row.size == 0 || faulty ||
                     !this->template is_tabled<kProposal>(c.walker.node) ||
-                    !(Policy::kBoundsPerKernel || limits_of(job, c).flat()))) {
+                    !(Policy::kBoundsPerKernel || limits_of(job, c, row).flat()))) {
       this->scan(c, row);
       return after_step(slot);
     }

@@ -4,12 +4,15 @@
 // on another phase's list, without a branch wherever the outcome is a coin toss. A walker's draws
 // depend on its own history alone, so the order of the lists never changes a walk.
 //
-//   fresh -> (retrying) -> (descending) -> landed -> probing -> searching -> weighing -> accepted
+//   fresh -> (retrying) -> landed -> probing -> searching -> weighing -> accepted
 //   -> fresh
 #pragma once
 
 #include <type_traits>
 
+#include "cpu/key_search.h"
+#include "cpu/lockstep.h"
+#include "cpu/screening.h"
 #include "cpu/search.h"
 #include "cpu/worker.h"
 
@@ -30,15 +33,27 @@ class TrialLoop : Worker<Policy> {
   static constexpr bool kConstantEnvelope =
       Policy::kBoundsPerKernel && !kFolds && kProposal != Proposal::kThinned;
 
-  static constexpr bool kDescends = kProposal == Proposal::kSums;
+  static constexpr bool kDescends = descends(kProposal),
+                        kLocates = Policy::kWindow == Window::kRange;
 
+  static constexpr bool kScreens = Policy::kScreens && kProposal == Proposal::kSums;
+
+  template <int>
   struct Nothing {};
   struct Descending {
-    Descent descent;
-    double total;  // of the factors in `row`
+    Descent<kProposal> descent;
+    Bisection bisection;
+    bool screened;
+  };
+  template <class P>
+  struct Locating {
+    KeySearch<typename P::Key> key_search;
+    KeyRange range;
+    bool faulty;
   };
 
-  struct Slot : std::conditional_t<kDescends, Descending, Nothing> {
+  struct Slot : std::conditional_t<kDescends, Descending, Nothing<0>>,
+                std::conditional_t<kLocates, Locating<Policy>, Nothing<1>> {
     typename Base::Cursor cursor;
     Row row;  // its `begin` holds the walker's group until the step is planned
     Dart dart;
@@ -73,8 +88,8 @@ class TrialLoop : Worker<Policy> {
             job, {}, {0, 1}, of_age, envelope_of<kProposal, false>(job, {}, {}, of_age));
     }
     auto* storage = storage_;
-    for (List* list : {&fresh_, &retrying_, &descending_, &landed_, &borrowing_, &probing_,
-                       &searching_, &weighing_, &accepted_, &scanning_})
+    for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_,
+                       &weighing_, &accepted_, &scanning_})
       list->first = list->last = *storage++;
   }
 
@@ -118,43 +133,95 @@ class TrialLoop : Worker<Policy> {
       return;
     }
     slot->row.begin = this->prefetch_row(slot->cursor);
-    if (kProposal == Proposal::kThinned || kDescends || (kFolds && job.table.summary))
+    if (kProposal == Proposal::kThinned || kProposal == Proposal::kSums ||
+        (kFolds && job.table.summary))
       prefetch(job.table.summary + slot->cursor.walker.node);
     fresh.add(slot);
+  }
+
+  // Takes the fresh walkers, less those whose step a restart or a stop replaces.
+  FW_INLINE List uninterrupted() {
+    const List slots = fresh_.drain();
+    if (!job.interruptible()) return slots;
+    List kept{stepping_, stepping_};
+    for (Slot* slot : slots)
+      job.interrupt(slot->cursor) ? after_step(slot, fresh_) : kept.add(slot);
+    return kept;
+  }
+
+  // Finds each walker's window in its sorted row.
+  void locate(const List& slots) {
+    const int64_t* keys = job.candidates.key;
+    const KeyRange of_all{keys[job.graph.num_edges], keys[job.graph.num_edges + 1]};
+    const auto visit = [keys](Slot* slot) { return slot->key_search.visit(keys); };
+    const auto seek_begin = [&](Slot* slot) {
+      slot->row = job.graph.row(slot->cursor.walker.node);
+      slot->range = job.key_range(slot->cursor, slot->faulty);
+      return slot->key_search.begin(keys, slot->row, slot->range.lo, of_all);
+    };
+    const auto seek_end = [&](Slot* slot) {
+      const Row row =
+          slot->row = {slot->key_search.found, slot->row.end() - slot->key_search.found};
+      if (kProposal == Proposal::kTimeline) prefetch(job.table.timeline + row.begin);
+      if (slot->range.hi >= of_all.hi) return slot->key_search.found = row.end(), false;
+      const KeyRange ends{lesser(greater(of_all.lo, slot->range.lo), of_all.hi), of_all.hi};
+      return slot->key_search.begin(keys, row, slot->range.hi + 1, ends);
+    };
+    search_together<kSlots>(slots, seek_begin, visit);
+    search_together<kSlots>(slots, seek_end, visit);
+    for (Slot* slot : slots) slot->row.size = slot->key_search.found - slot->row.begin;
+  }
+
+  // Reads the row into the slot. False if the step must be scanned.
+  FW_INLINE bool find_row(Slot* slot) {
+    const auto& c = slot->cursor;
+    const int64_t group = slot->row.begin;
+    bool faulty;
+    if constexpr (kLocates) {
+      faulty = job.ordered() && slot->faulty;
+      if (!job.ordered()) slot->row = job.graph.row(group);
+    } else {
+      slot->row = job.row(c, group, faulty);
+    }
+    return slot->row.size > 0 && !faulty && (kScreens || ready_table(slot, group));
+  }
+
+  FW_INLINE bool ready_table(Slot* slot, int64_t group) {
+    const auto& c = slot->cursor;
+    if (!this->template is_tabled<kProposal>(c.walker.node)) return false;
+    if constexpr (kDescends) {
+      slot->descent.pool.row = slot->row;
+      return measure<kProposal>(job, c, group, slot->descent.pool);
+    }
+    return true;
   }
 
   // Reads the row, builds the envelope, asks the cost model, and throws the first dart.
   template <bool kAsksModel>
   void plan() {
-    const bool interruptible = job.interruptible();
-    const List slots = fresh_.drain();
+    const List slots = uninterrupted();
+    if constexpr (kLocates) {
+      if (job.ordered()) locate(slots);
+    }
     List landed = landed_;
     for (Slot* slot : slots) {
-      auto& c = slot->cursor;
-      if (interruptible && job.interrupt(c)) {
-        after_step(slot, fresh_);
+      if (FW_UNLIKELY(!find_row(slot))) {
+        queue_scan(slot);
         continue;
       }
-      bool faulty;
-      const int64_t group = slot->row.begin;
-      const Row row = slot->row = job.row(c, group, faulty);
-      faulty |= !this->template is_tabled<kProposal>(c.walker.node);
-      if constexpr (kDescends)
-        faulty = faulty || (row.size > 0 && !Descent::suits(slot->total = job.table.total(group)));
+      const auto& c = slot->cursor;
+      const Row row = slot->row;
       if constexpr (Policy::kBoundsPerKernel) {
         slot->limits = kernel_limits_.by_age + (c.walker.prev >= 0);
       } else {
-        slot->limits = limits_of(job, c);
-      }
-      if (FW_UNLIKELY(row.size == 0 || faulty)) {
-        queue_scan(slot);
-        continue;
+        slot->limits = limits_of(job, c, row);
       }
       const Envelope envelope = envelope_of<kProposal, kFolds>(job, c, row, limits(slot));
       if constexpr (kFolds) slot->envelope = envelope;
       slot->failures = 0;
       if (FW_UNLIKELY(kAsksModel &&
-                      !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope))) {
+                      !starts_with_trials<kProposal>(job, c, row, limits(slot), envelope)) &&
+          (slot->failures = failures_of_a_probe(job, row, envelope)) < 0) {
         counts[kUnboundedSteps] += !(limits(slot).top < kInfinity);
         if (limits(slot).top == 0) slot->row.size = 0;
         queue_scan(slot);
@@ -185,6 +252,7 @@ class TrialLoop : Worker<Policy> {
     dart.height = c.random.uniform() * (kFolds ? slot->envelope.near : limits(slot).top);
     if (kFolds && FW_UNLIKELY(dart.height >= slot->envelope.body)) {
       ++counts[kTrials];
+      if constexpr (Policy::kOutliers != Outliers::kNone) return borrowing_.add(slot);
       if (dart.height < slot->envelope.back) {
         dart.dst = c.walker.prev;
         return queue_search(slot, slot->row);
@@ -193,33 +261,51 @@ class TrialLoop : Worker<Policy> {
       prefetch(job.graph.col + dart.slot);
       return borrowing_.add(slot);
     }
+    if constexpr (kScreens) {
+      dart.slot = screen(job, c, slot->row);
+      slot->bisection = {0, 1};
+      if ((slot->screened = dart.slot >= 0)) return landed.add(slot);
+      if (dart.slot == kFactorFaults || !ready_table(slot, c.walker.node)) return queue_scan(slot);
+    }
+    Pool pool{slot->row};
+    if constexpr (kDescends) pool = slot->descent.pool;
+    if constexpr (Policy::kWindow == Window::kClass) {
+      if (job.draws_classes() && !draw_class<kProposal>(job, c, pool)) return queue_scan(slot);
+    }
     if constexpr (kDescends) {
-      slot->descent.begin(c.random, slot->row, slot->total);
-      descending_.add(slot, !slot->descent.block.done());
-      prefetch(job.table.sums.sums + slot->descent.block.probe());
+      slot->descent.pool = pool;
+      slot->bisection = slot->descent.begin(job, c.random, dart);
     } else {
-      aim(dart, c.random, slot->row);
+      aim(dart, c.random, pool.row);
       this->template prefetch_slot<kProposal>(dart.slot);
     }
     landed.add(slot);
   }
 
-  // Takes all darts down the block sums together, a level at a time, so that their misses overlap.
+  // Takes the darts just thrown down their sums.
   void descend() {
-    while (descending_.first != descending_.last) {
-      const List slots = descending_.drain();
-      List descending = descending_;
-      for (Slot* slot : slots) {
-        slot->descent.narrow(job.table.sums);
-        prefetch(job.table.sums.sums + slot->descent.block.probe());
-        descending.add(slot, !slot->descent.block.done());
-      }
-      descending_ = descending;
+    const auto fetch = [&](Slot* slot) {
+      const int64_t at = slot->bisection.probe();
+      prefetch(kProposal == Proposal::kSums ? job.table.sums.sums + at
+                                            : job.table.timeline + at + 1);
+      if (Policy::kSloped) prefetch(job.candidates.key + at + 1);
+      return !slot->bisection.done();
+    };
+    search_together<kSlots>(landed_, fetch, [&](Slot* slot) {
+      slot->bisection.narrow(slot->descent.ends_by(job, slot->bisection.probe()));
+      return fetch(slot);
+    });
+    for (Slot* slot : landed_) {
+      if (kScreens && slot->screened) continue;
+      const int64_t at = slot->bisection.at;
+      this->prefetch_block(
+          kProposal == Proposal::kSums ? BlockSums::block(slot->descent.pool.row, at) : Row{at, 1});
     }
-    for (Slot* slot : landed_)
-      this->prefetch_block(BlockSums::block(slot->row, slot->descent.block.at));
-    for (Slot* slot : landed_)
-      slot->dart.slot = slot->descent.finish(job, slot->cursor.walker.node, slot->row);
+    for (Slot* slot : landed_) {
+      if (kScreens && slot->screened) continue;
+      slot->dart.slot =
+          slot->descent.finish(job, slot->cursor.walker.node, slot->dart, slot->bisection.at);
+    }
   }
 
   // Reads the proposed node. The bounds decide most darts here.
@@ -261,9 +347,18 @@ class TrialLoop : Worker<Policy> {
     }
   }
 
-  // Reads the node that a dart in the near region took from the previous node's row.
+  // Reads the node that a dart in the near region took from the previous node's row. Darts in
+  // the region of core/outliers.h are settled here at once.
   void borrow() {
     for (Slot* slot : borrowing_.drain()) {
+      if constexpr (Policy::kOutliers != Outliers::kNone) {
+        Scope s = job.scope(slot->cursor);
+        const double body = slot->envelope.body, height = slot->dart.height - body;
+        conclude(slot, s,
+                 settle_region<kProposal>(job, s, slot->cursor, slot->row, body, height,
+                                          slot->dart.dst));
+        continue;
+      }
       slot->dart.dst = proposed_neighbour(job.graph, slot->cursor.walker.prev, slot->dart);
       if (slot->dart.dst == kNoNode) {
         retrying_.add(slot);
@@ -316,19 +411,24 @@ class TrialLoop : Worker<Policy> {
     }
   }
 
+  // Ends a trial outside the body, which has found an edge or -1.
+  FW_INLINE void conclude(Slot* slot, const Scope& s, int64_t edge) {
+    if (FW_UNLIKELY(s.fault)) return queue_scan(slot);
+    if (edge < 0) return retrying_.add(slot);
+    ++counts[kRejectionSteps];
+    job.move(slot->cursor, slot->dart.dst, edge);
+    after_step(slot, fresh_);
+  }
+
   FW_INLINE void finish_search(Slot* slot, int64_t edge) {
     Dart& dart = slot->dart;
     const bool found = edge >= 0;
     if (kFolds && dart.height >= slot->envelope.body) {
       auto& c = slot->cursor;
       Scope s = job.scope(c);
-      edge =
-          settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope, dart, edge);
-      if (FW_UNLIKELY(s.fault)) return queue_scan(slot);
-      if (edge < 0) return retrying_.add(slot);
-      ++counts[kRejectionSteps];
-      job.move(c, dart.dst, edge);
-      return after_step(slot, fresh_);
+      return conclude(slot, s,
+                      settle_outlier<kProposal>(job, s, c, slot->row, limits(slot), slot->envelope,
+                                                dart, edge));
     }
     slot->near = found;
     const Kind kind = dart.dst == slot->cursor.walker.prev ? kBack : found ? kNear : kFar;
@@ -344,8 +444,8 @@ class TrialLoop : Worker<Policy> {
     for (Slot* slot : weighing_.drain()) {
       auto& c = slot->cursor;
       Scope s = job.scope(c);
-      const bool under =
-          under_weight<kProposal>(job, s, c, slot->dart, Policy::kAsksAdjacency && slot->near);
+      const bool under = under_weight<kProposal>(job, s, c, slot->row, slot->dart,
+                                                 Policy::kAsksAdjacency && slot->near);
       if (FW_UNLIKELY(s.fault)) {
         queue_scan(slot);
         continue;
@@ -384,9 +484,10 @@ class TrialLoop : Worker<Policy> {
   const KernelLimits kernel_limits_;
   bool always_trials_ = true;
   int alive_ = 0;
-  List fresh_, retrying_, descending_, landed_, borrowing_, probing_, searching_, weighing_,
-      accepted_, scanning_;
-  Slot* storage_[10][kSlots + 1];  // an unwanted slot is written one past a list's end
+  List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_,
+      scanning_;
+  Slot* storage_[9][kSlots + 1];  // an unwanted slot is written one past a list's end
+  Slot* stepping_[kSlots + 1];
   Slot slots_[kSlots];
 };
 

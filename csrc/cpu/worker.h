@@ -16,7 +16,7 @@ class Worker {
   using Cursor = typename Job<Policy>::Cursor;
 
   Worker(const Job<Policy>& job, int64_t threads)
-      : job(job),
+      : job(tallying_to(job, counts + kSpentInLoops)),
         fair_share((job.request.num_walks + threads - 1) / threads),
         claim_size_(lesser<int64_t>(64, fair_share / 4 + 1)) {}
 
@@ -39,6 +39,12 @@ class Worker {
   FW_INLINE int64_t prefetch_row(const Cursor& c) const {
     const int64_t group = job.group(c);
     const int64_t* bounds = job.candidates.rowptr + greater<int64_t>(group, 0);
+    if (job.draws_classes()) {
+      const int64_t first = group * job.candidates.num_labels;
+      if (!job.candidates.node_groups) prefetch(job.candidates.rowptr + first);
+      if (!job.candidates.node_groups && job.table.totals) prefetch(job.table.totals + first);
+      bounds = job.graph.rowptr + group;
+    }
     prefetch(bounds);
     prefetch(bounds + 1);
     if (Policy::kFactor == Factor::kOwn) prefetch(job.table.state + c.walker.node);
@@ -64,6 +70,7 @@ class Worker {
       if (FW_UNLIKELY(alias.other_offset)) prefetch(alias.other_offset + slot);
     } else {
       prefetch(job.candidates.col + slot);
+      if (Policy::kWindow == Window::kRange && job.ordered()) prefetch(job.candidates.key + slot);
       if constexpr (kProposal == Proposal::kThinned) prefetch(job.graph.weight.address(slot));
     }
   }
@@ -115,6 +122,11 @@ class Worker {
   int64_t counts[kCells] = {};
 
  private:
+  static Job<Policy> tallying_to(Job<Policy> job, int64_t* tally) {
+    job.request.tally = tally;
+    return job;
+  }
+
   bool claim() {
     int64_t* report = job.request.report;
     if (__atomic_load_n(report + kFault, __ATOMIC_RELAXED)) return false;

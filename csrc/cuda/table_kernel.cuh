@@ -3,7 +3,6 @@
 #pragma once
 
 #include "core/filling.h"
-#include "core/job.h"
 #include "cuda/warp.cuh"
 
 namespace flexiwalk::cuda {
@@ -17,12 +16,18 @@ __global__ void table_kernel(const __grid_constant__ Job<Policy> job, Scratch sc
       scratch.factors[i] = job.factor(node, i);
     __syncwarp(kAllLanes);
     const Scratch own{scratch.factors + row.begin, scratch.order + row.begin};
-    bool tabled = true;
-    if constexpr (Policy::kFactor == Factor::kOwn)
-      tabled = summarize_factors(job.graph, node, own.factors, Warp{}, job.table.summary[node]);
-    if (lane() != 0) continue;
-    if (tabled) fill_groups(job.graph, job.candidates, job.table, node, own);
-    job.table.state[node] = tabled ? NodeState::kReady : NodeState::kUntabled;
+    const NodeState state = fill_node(job, node, own, Warp{});
+    if (lane() == 0) job.table.state[node] = state;
+  }
+}
+
+template <class Policy>
+__global__ void keys_kernel(const __grid_constant__ Job<Policy> job, int64_t* keys,
+                            int64_t* invalid) {
+  for (int64_t node = warp_index(); node < job.graph.num_nodes; node += warp_count()) {
+    const Row row = job.graph.row(node);
+    for (int64_t edge = row.begin + lane(); edge < row.end(); edge += kLanes)
+      if (!job.write_key(node, edge, keys)) *invalid = 1;
   }
 }
 

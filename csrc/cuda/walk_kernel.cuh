@@ -22,8 +22,7 @@ __device__ __forceinline__ void count(const Request& request, Cell cell, int64_t
 // What the trials of one step share. It lives in shared memory, to leave the registers to the
 // trial.
 struct Plan {
-  Row row;
-  double total;  // of the factors in `row`, for kSums
+  Pool pool;
   Limits limits;
   Envelope envelope;
   int32_t failures;
@@ -37,20 +36,18 @@ __device__ __forceinline__ Phase plan_step(const Job<Policy>& job, typename Job<
   if (job.interrupt(c)) return Phase::kFresh;
   bool faulty;
   const int64_t group = job.group(c);
-  plan.row = job.row(c, group, faulty);
-  if (faulty || (job.table.state && job.table.state[c.walker.node] != NodeState::kReady))
-    return Phase::kScan;
-  if (kProposal == Proposal::kSums && plan.row.size > 0 &&
-      !Descent::suits(plan.total = job.table.total(group)))
-    return Phase::kScan;
-  plan.limits = limits_of(job, c);
-  if (plan.row.size == 0 || plan.limits.top == 0) return job.dead_end(c), Phase::kFresh;
+  const Row row = plan.pool.row = job.row(c, group, faulty);
+  if (row.size == 0) return job.dead_end(c), Phase::kFresh;
+  if (kProposal != Proposal::kUniform && job.table.state)
+    faulty |= job.table.state[c.walker.node] != NodeState::kReady;
+  if (faulty || !measure<kProposal>(job, c, group, plan.pool)) return Phase::kScan;
+  plan.limits = limits_of(job, c, row);
+  if (plan.limits.top == 0) return job.dead_end(c), Phase::kFresh;
   if (!(plan.limits.top < kInfinity)) job.request.report[kUnboundedSteps] = 1;
-  plan.envelope = envelope_of<kProposal, kCanFold<Policy>>(job, c, plan.row, plan.limits);
-  plan.failures = 0;
-  return starts_with_trials<kProposal>(job, c, plan.row, plan.limits, plan.envelope)
-             ? Phase::kTrials
-             : Phase::kScan;
+  plan.envelope = envelope_of<kProposal, kCanFold<Policy>>(job, c, row, plan.limits);
+  const bool tries = starts_with_trials<kProposal>(job, c, row, plan.limits, plan.envelope);
+  plan.failures = tries ? 0 : failures_of_a_probe(job, row, plan.envelope);
+  return plan.failures >= 0 ? Phase::kTrials : Phase::kScan;
 }
 
 template <Proposal kProposal, class Policy>
@@ -59,11 +56,11 @@ __device__ __forceinline__ Phase run_trial(const Job<Policy>& job, typename Job<
   count(job.request, kTrials);
   Scope s = job.scope(c);
   int32_t dst;
-  const int64_t taken =
-      trial<kProposal>(job, s, c, plan.row, plan.total, plan.limits, plan.envelope, dst);
+  const int64_t taken = trial<kProposal>(job, s, c, plan.pool, plan.limits, plan.envelope, dst);
   if (s.fault) return Phase::kScan;
   if (taken < 0)
-    return may_retry(job.request, ++plan.failures, plan.row.size) ? Phase::kTrials : Phase::kScan;
+    return may_retry(job.request, ++plan.failures, plan.pool.row.size) ? Phase::kTrials
+                                                                       : Phase::kScan;
   count(job.request, kRejectionSteps);
   job.move(c, dst, taken);
   return Phase::kFresh;
@@ -79,7 +76,7 @@ __device__ __forceinline__ void scan(const Job<Policy>& job, typename Job<Policy
   Row row{};
   uint64_t seed = 0;
   if (leads) {
-    row = plan.row;
+    row = plan.pool.row;
     seed = c.random.bits();
     count(job.request, kReservoirSteps);
     count(job.request, kScannedEdges, row.size);

@@ -2,7 +2,8 @@
 //
 // `start` is the path's first node, and `streams` the positions of its edges, then -1. A row of
 // `edges` receives, as doubles: weight, fault, lower bound, upper bound, suspect, in the window,
-// the factor, the residual, and whether those two may be used.
+// all that the edge is proposed by, the residual, whether those two may be used, and the term that
+// is added to their product.
 #pragma once
 
 #include "bindings/walk.h"
@@ -13,6 +14,39 @@
 namespace flexiwalk::bindings {
 
 struct Probe {
+  template <class Policy>
+  static void write_keys(const Job<Policy>& job, const Tensor&, const Tensor& keys,
+                         int64_t* invalid) {
+    for (int32_t node = 0; node < job.graph.num_nodes; ++node)
+      for (int64_t edge = job.graph.rowptr[node]; edge < job.graph.rowptr[node + 1]; ++edge)
+        *invalid |= !job.write_key(node, edge, pointer<int64_t>(keys));
+  }
+
+  template <class Policy>
+  static double proposed_by(const Job<Policy>& job, Scope& s, const typename Job<Policy>::Cursor& c,
+                            int64_t i) {
+    double factor = job.factor(c.walker.node, i);
+    if constexpr (Policy::kWindow == Window::kClass) {
+      const Candidates& candidates = job.candidates;
+      const Row groups = candidates.groups_of(c.walker.node);
+      for (int64_t group = groups.begin; job.ordered() && group < groups.end(); ++group) {
+        const int64_t rank =
+            candidates.node_groups ? candidates.group_rank[group] : group - groups.begin;
+        if (candidates.rowptr[group] <= i && i < candidates.rowptr[group + 1])
+          factor *= s.nonnegative(job.policy.class_factor(s, c.walker, candidates.labels[rank]));
+      }
+    }
+    if constexpr (Policy::kSloped) {
+      if (job.ordered() && job.policy.has_slope(s, c.walker)) {
+        const int64_t key = job.candidates.key[i];
+        const double distance =
+            Policy::Key::distance(lesser(key, s.anchor), greater(key, s.anchor));
+        factor *= exp(-fabs(job.slope) * distance);
+      }
+    }
+    return s.fault || s.must_scan ? NAN : factor;
+  }
+
   template <class Policy>
   static void run(const Job<Policy>& given, const Tensor&, Scratch) {
     Job<Policy> job = given;
@@ -25,25 +59,33 @@ struct Probe {
     for (; *path >= 0; ++path) job.move(c, job.graph.col[*path], *path);
 
     const auto& walker = c.walker;
-    Scope scope = job.scope(c);
-    const Bounds bounds = job.policy.bounds(scope, walker);
     bool faulty;
     const Row row = job.graph.row(walker.node), window = given.row(c, given.group(c), faulty);
-    for (int64_t edge = row.begin; edge < row.end(); ++edge, out += 9) {
+    Scope scope = given.scope(c);
+    if (window.size) given.set_anchor(scope, c, window);
+    const Bounds bounds = job.policy.bounds(scope, walker);
+    for (int64_t edge = row.begin; edge < row.end(); ++edge, out += 10) {
       const int32_t dst = job.graph.col[edge];
-      Scope s = job.scope(c);
+      Scope s = job.scope(c), trial = given.scope(c), proposal = given.scope(c);
       const bool near = s.has_edge(walker.prev, dst, s.at(0));
       const Interval bound = dst == walker.prev ? bounds.back : near ? bounds.near : bounds.far;
       out[0] = job.evaluate(s, walker, dst, edge, near);
-      out[1] = s.fault % 8, out[2] = bound.lo, out[3] = bound.hi, out[4] = bound.suspect,
-      out[5] = 0;
-      for (int64_t i = window.begin; i < window.end(); ++i)
-        out[5] += given.candidates.position(i) == edge;
-      Scope trial = job.scope(c);
-      out[6] = Policy::kFactor == Factor::kNone ? 1 : job.factor(walker.node, edge);
-      out[7] = job.residual(trial, walker, dst, edge, near);
-      if (trial.fault) out[7] = NAN;
-      out[8] = !scope.must_scan;
+      out[1] = s.fault, out[2] = bound.lo, out[3] = bound.hi, out[4] = bound.suspect;
+      out[5] = 0, out[6] = out[7] = 1, out[8] = !(scope.must_scan || faulty);
+      out[9] = 0;
+      if constexpr (Policy::kOutliers == Outliers::kLinked) {
+        Scope term = job.scope(c);
+        if (const double link = term.edge_weight(walker.prev, dst, term.at(0)))
+          out[9] = link * job.policy.linked(term, walker, job.edge_at(walker.node, dst, edge));
+      }
+      for (int64_t i = window.begin; i < window.end(); ++i) {
+        if (given.candidates.position(i) != edge) continue;
+        trial.anchor = proposal.anchor = scope.anchor;
+        given.hand_key(trial, i);
+        out[5] = 1, out[6] = proposed_by(given, proposal, c, i);
+        out[7] = given.residual(trial, walker, dst, edge, near);
+        if (trial.fault) out[7] = NAN;
+      }
     }
   }
 };

@@ -69,6 +69,37 @@ FUNCTIONS = [
     "fabs",
 ]
 
+GUARDS = [
+    "wait <= 0",
+    "wait > self.a",
+    "self.per_edge[edge.id] >= walker.level + 2",
+    "self.stamps[edge.id] - walker.step < self.k",
+    "edge.dst % 2 != walker.step % 2",
+    "graph.degree(edge.dst) < walker.step",
+    "self.per_node[edge.dst] < -1",
+    "walker.visits(edge.dst) > 1 and edge.label",
+]
+FACTORS = [
+    "math.exp(self.b * wait)",
+    "math.exp(-abs(wait))",
+    "2 ** (self.stamps[edge.id] / 4 - walker.step)",
+    "math.exp(self.per_node[edge.dst] - self.per_node[walker.start])",
+    "abs(self.items[(edge.label + walker.step) % 3])",
+    "(3 if edge.dst % 3 == walker.prev % 3 else 1)",
+    "(1 + 5 * walker.visits(edge.dst))",
+    "(9.0 if walker.visits(edge.dst) else 1.0)",
+    "(4 if graph.has_edge(edge.dst, walker.prev) else 1)",
+    "(6 if edge.dst == walker.prev else 1)",
+    "(1 + graph.edge_weight(walker.prev, edge.dst))",
+]
+STATIC = [
+    "edge.weight",
+    "total",
+    "(1 / total)",
+    "abs(self.per_edge[edge.id])",
+    "(1 + graph.degree(edge.dst)) ** self.b",
+]
+
 HEAD = """
 class Random{number}(fw.Walk):
     a: float
@@ -192,6 +223,22 @@ class Writer(random.Random):
             *body,
         ]
 
+    def product(self):
+        """The forms that the analysis takes apart, in any company."""
+        guards, factors = (
+            self.sample(each, self.randint(least, 2)) for each, least in ((GUARDS, 0), (FACTORS, 1))
+        )
+        factors += self.sample(STATIC, self.randint(0, 2))
+        weight = " * ".join(self.sample(factors, len(factors)))
+        if self.random() < 0.15:  # a decay within a window, on one key
+            guards, weight = ["wait <= 0", *guards[:1]], f"{self.choice(FACTORS[:2])} * {weight}"
+        elif self.random() < 0.15:
+            weight = "edge.weight * self.a + 2 * graph.edge_weight(walker.prev, edge.dst)"
+        lines = ["total = 0.5", "for i in range(3): total += graph.has_edge(edge.dst, i)"]
+        lines += ["wait = self.per_edge[edge.id] - walker.level"]
+        lines += ["if walker.prev < 0: return edge.weight"] * (self.random() < 0.3)
+        return [*lines, *(f"if {guard}: return 0" for guard in guards), f"return {weight}"]
+
     def walk(self, number):
         self.has_locals = False
         lines = [f"x = {self.real(1)}", f"n = {self.integer(1)}"]
@@ -203,6 +250,10 @@ class Writer(random.Random):
             )
             op = "!=" if key == "edge.label" else self.choice(["<", "<=", ">", ">=", "!="])
             lines.insert(0, f"if {sides[0]} {op} {sides[1]}: return 0")
+        if self.random() < 0.35:
+            return HEAD.format(number=number) + "".join(
+                f"        {line}\n" for line in self.product()
+            )
         if self.random() < 0.1:
             lines.append("x, n = n * 0.5, int(x > 0)")
         lines += [line for _ in range(self.randrange(4)) for line in self.statement(2)] + [

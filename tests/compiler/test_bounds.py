@@ -1,5 +1,6 @@
 """Random weight functions: the compiled value is Python's, and the compiled bounds enclose it."""
 
+import contextlib
 import dataclasses
 import math
 import os
@@ -11,7 +12,7 @@ import torch
 
 import random_walk_code
 import torch_flexiwalk as fw
-from support import ROOT, assert_follows, interpreted_walks, sample, tangle
+from support import ROOT, assert_follows, build_together, interpreted_walks, sample, tangle
 from torch_flexiwalk.base import engines, toolchain
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.compiler.program import translation_unit
@@ -24,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Random")
 PROBE = toolchain.Engine(
     "probe", "probe.h", include_dirs=(ROOT / "tests/compiler", toolchain.HEADERS), flags=("-O0",)
 )
-SEED, COUNT = int(os.environ.get("BOUNDS_SEED", 0)), 120
+SEED, COUNT = int(os.environ.get("BOUNDS_SEED", 0)), 150
 EDGES = tangle(6)
 
 
@@ -66,17 +67,20 @@ def compare(graph, walk, seed, seen):
     position = internals(graph).prepared.csr.id.argsort().tolist()
     walker, path = python.begin(choose.randrange(6)), []
     while len(path) < 4 and (edges := python.graph.edges(walker.node)):
-        options, streams = Options(0, return_edges=True), torch.tensor([*path, -1])
+        options, streams = (
+            Options(0, return_edges=True, live=seed % 3 == 0),
+            torch.tensor([*path, -1]),
+        )
         table = launch(
             internals(graph).prepared,
             [walker.start],
-            9 * len(edges),
+            10 * len(edges),
             walk,
             options,
             streams=streams,
         ).edges
-        for edge, row in zip(edges, table.view(torch.float64).view(-1, 9).tolist(), strict=True):
-            value, fault, lo, hi, suspect, in_window, factor, residual, splits = row
+        for edge, row in zip(edges, table.view(torch.float64).view(-1, 10).tolist(), strict=True):
+            value, fault, lo, hi, suspect, in_window, factor, residual, splits, added = row
             scale = edge.weight if analysis.factors_weight else 1
             expected, where = (
                 python_weight(python, walker, edge),
@@ -90,19 +94,21 @@ def compare(graph, walk, seed, seen):
                 continue
             assert not fault, where
             assert value * scale == pytest.approx(expected, rel=1e-13, abs=1e-319), where
-            if not (splits and 0 <= factor < math.inf):
-                continue  # the step is a scan
-            if analysis.rest and factor == 0:
-                assert expected < 1e-20, where
-            elif in_window and not analysis.rest or in_window and hi < 1e270:
-                assert lo <= residual <= hi, where
-                assert factor * residual == pytest.approx(expected, rel=1e-9, abs=1e-19), where
-                seen["split"] += bool(analysis.rest)
-                seen["finite"] += hi < math.inf
-                seen["trusted"] += not suspect and 0 < lo < hi
-            elif not in_window:
+            if not in_window:
                 assert expected == 0, where
                 seen["outside the window"] += 1
+            elif not (splits and 0 <= factor < math.inf):
+                continue  # the step is a scan
+            elif analysis.plain.rest and factor == 0:
+                assert expected < 1e-20, where
+            elif hi < 1e270 or not analysis.plain.rest:
+                assert lo <= residual <= hi, where
+                assert factor * residual + added == pytest.approx(expected, rel=1e-9, abs=1e-19), (
+                    where
+                )
+                seen["finite"] += hi < math.inf
+                seen["trusted"] += not suspect and 0 < lo < hi
+                seen["split"] += bool(analysis.plain.rest)
         edge = choose.choice(edges)
         walker, path = python.moved(walker, edge), [*path, position[edge.id]]
 
@@ -139,3 +145,29 @@ def test_a_sample_agrees_in_distribution(classes):
             if (checked := checked + 1) == 5:
                 break
     assert checked == 5
+
+
+def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
+    """The first of the random walks to take each mix of paths."""
+    graph, chosen = EDGES.graph(), {}
+    for cls in classes:
+        walk = cls(**values(1))
+        found = fields.program_of(walk, fields.values_of(walk)).analysis
+        keying = found.keying
+        paths = (
+            keying and (keying.window, bool(keying.slope)),
+            bool(found.own_factor),
+            bool(found.linked),
+            bool(found.outliers),
+        )
+        if paths not in chosen and (keying or found.outliers):
+            with contextlib.suppress(ArithmeticError, ValueError, IndexError):
+                exact = interpreted_walks(graph, walk, 0, 3)
+                chosen |= {paths: (walk, exact)} if len(exact) > 20 else {}
+    assert len(chosen) >= 8, list(chosen)
+    build_together([walk for walk, _ in chosen.values()])
+    for walk, exact in chosen.values():
+        for live in (None, True):
+            assert_follows(
+                sample(graph.to(device), walk, 0, 3, sampler="rejection", live=live), exact
+            )

@@ -1,142 +1,69 @@
-"""Finds the structure in a weight that lets the engines take their fast paths."""
+"""Finds the structure in a weight that lets the engines take their fast paths.
+
+The weight becomes a product: a static factor that edges are proposed by, a factor that the order of
+the rows takes care of, and a rest that trials test against its bounds.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from . import bounds
-from .dag import Dag
+from . import bounds, costs, keys, outliers
+from .dag import Dag, is_zero
 from .derivation import Derivation, derivation_of, with_loops
 from .errors import Line
 from .factoring import Factoring, as_products
 from .ir import Expr, Module, Type, reachable
+from .keys import Keying
 from .symbolic import enclose, weight_expression
 
+FLOAT, BOOL = Type.FLOAT, Type.BOOL
 
-class Limit(NamedTuple):
-    """`key > value` or `key < value`, where an edge has any weight."""
 
-    is_lower: bool
-    strict: bool
-    value: Expr
+@dataclass
+class Trials:
+    """What trials test, on rows in one order. Tuples hold the first step, then later steps."""
+
+    rest: tuple[Expr, ...] | None  # None where get_weight itself serves
+    cases: dict[str, Expr]  # to be bounded: the first step, and later back, near and far edges
+    statistics: list[bounds.Statistic]
+    asks_adjacency: bool
+    asks_return: bool
+    reads_edge: bool  # whether the walk needs to know which edge, beyond its two ends
+    costs: costs.Costs
+
+    @property
+    def flat(self) -> bool:
+        roots = list(self.cases.values())
+        return not bounds.varying(*roots) and len(set(roots[1:])) == 1
 
 
 @dataclass
 class Analysis:
-    """Pairs hold the first step, then later steps."""
-
     factors_weight: bool  # it is edge.weight times something free of that
-    factor: Expr | None  # the part that depends on the edge alone, which edges are proposed by
+    factor: Expr | None  # the part that depends on the edge alone
     own_factor: Derivation | None  # unless that is edge.weight
-    rest: tuple[Expr, ...] | None  # the weight over the factor, unless get_weight can serve
-    asks_adjacency: bool
-    asks_return: bool
-    flat: bool
+    factor_bound: Expr | None  # if the factor has a loop and a bound; see csrc/cpu/screening.h
+    keying: Keying | None
+    plain: Trials  # on the graph's own rows
+    ordered: Trials | None  # on rows sorted by the key
+    linked: Expr | None  # the weight has this times edge_weight(walker.prev, edge.dst) added
+    outliers: tuple[Expr, Expr] | None  # the cap and the height of csrc/core/outliers.h
     per_kernel: bool
-    cases: dict[str, Expr]  # the weight on the first step, and later for back, near and far edges
-    statistics: list[bounds.Statistic]
-    wanted_label: tuple[Expr, ...] | None
-    key_field: str | None
-    key_limits: tuple[list[Limit], ...]
+    asks_symmetry: bool
+    reads_label: bool
     unbounded: Line | None
     riskiest: Line | None
-    reads_label: bool
-    reads_edge: bool  # whether the walk needs to know which edge, beyond its two ends
+    dearest_loop: Line | None
 
+    @property
+    def modes(self) -> list[Trials]:
+        return [self.plain, self.ordered] if self.ordered else [self.plain]
 
-def _split(ages: list[Expr], dag: Dag) -> tuple[Expr | None, list[Expr]]:
-    """The static factor of later steps, and what it leaves of the first and of later ones."""
-    if any(node.op == "unknown" for node in reachable(*ages)):
-        return None, ages
-    first, later = (as_products(age, dag) for age in ages)
-    factoring = Factoring(dag, dag.is_static)
-    factors = factoring.split(later).factors
-    if not factors:
-        return None, ages
-    if (
-        first is later
-        and dag.is_static(later)
-        and factors != (dag.leaf("edge.weight", Type.FLOAT),)
-    ):
-        return later, [dag.one, dag.one]
-    if not _is_zero(first) and Counter(factors) - Counter(factoring.split(first).factors):
-        first = dag.leaf("untabled", Type.FLOAT)
-    elif not _is_zero(first):
-        first = factoring.keeping(first, factors)
-    return factoring.joined(factors), [first, factoring.split(later).rest]
-
-
-def analyse(module: Module, may_split: bool = True) -> Analysis:
-    dag = Dag()
-    weight, edge_weight = (
-        weight_expression(module.get_weight, dag),
-        dag.leaf("edge.weight", Type.FLOAT),
-    )
-    factors = _is_proportional(weight)
-    exact = [dag.specialise(weight, {}, first_step) for first_step in (True, False)]
-    facts = {edge_weight: dag.one} if factors else {}
-    ages = [dag.specialise(enclose(weight, dag), facts, first_step) for first_step in (True, False)]
-
-    wanted = tuple(filter(None, map(_wanted_label, ages)))
-    has_label_window = len(wanted) == 2
-    key_field, key_limits = (None, ()) if has_label_window else _key_window(ages)
-    factor, rest = (
-        _split(exact, dag) if may_split and not (has_label_window or key_field) else (None, exact)
-    )
-    splits = factor is not None and not (factors and factor is edge_weight)
-    if splits:
-        ages = [dag.specialise(enclose(rest[i], dag), {}, i == 0) for i in (0, 1)]
-    else:
-        factor = edge_weight if factors else None
-    if has_label_window:
-        label = dag.leaf("edge.label")
-        ages = [dag.specialise(ages[i], {label: wanted[i]}, i == 0) for i in (0, 1)]
-
-    prev, dst = dag.leaf("walker.prev"), dag.leaf("edge.dst")
-    adjacency = dag.make("has_edge", Type.BOOL, prev, dst)
-    returns = [dag.make("eq", Type.BOOL, *pair) for pair in ((prev, dst), (dst, prev))]
-    yes, no = dag.const(True), dag.const(False)
-    cases = {"first": ages[0]}
-    for name, known in (
-        ("back", {**dict.fromkeys(returns, yes), adjacency: dag.unknown(Type.BOOL, None)}),
-        ("near", {**dict.fromkeys(returns, no), adjacency: yes}),
-        ("far", {**dict.fromkeys(returns, no), adjacency: no}),
-    ):
-        cases[name] = dag.specialise(ages[1], known, first_step=False)
-    cases = {name: bounds.refine(case, dag) for name, case in cases.items()}
-
-    roots = list(cases.values())
-    varies, later = bounds.varying(*roots), reachable(ages[1])
-    statistics = (bounds.statistic_of(node, varies) for node in reachable(*roots))
-    used = {node.op for node in module.expressions()}
-    in_update = {node.op for node in module.update.expressions()} if module.update else set()
-    in_trials = {node.op for node in with_loops(*rest)} if splits else used - {"edge.weight"}
-    return Analysis(
-        factors_weight=factors,
-        factor=factor,
-        own_factor=derivation_of(factor) if factor and factor is not edge_weight else None,
-        rest=tuple(rest) if splits else None,
-        asks_adjacency=adjacency in later,
-        asks_return=any(node in later for node in returns),
-        flat=not varies and len(set(roots[1:])) == 1,
-        per_kernel=bounds.holds_per_kernel(*roots),
-        cases=cases,
-        statistics=list(dict.fromkeys(filter(None, statistics))),
-        wanted_label=wanted if has_label_window else None,
-        key_field=key_field,
-        key_limits=key_limits,
-        unbounded=bounds.unbounded_line(*roots),
-        riskiest=bounds.riskiest_line(*roots) or module.get_weight.body[-1].line,
-        reads_label="edge.label" in used,
-        reads_edge=bool({"edge.id", "edge.weight"} & (in_trials | in_update))
-        or ("edge.label" in in_trials | in_update and not has_label_window),
-    )
-
-
-def _is_zero(node: Expr) -> bool:
-    return node.op == "const" and node.value == 0
+    @property
+    def statistics(self) -> list[bounds.Statistic]:
+        return list(dict.fromkeys(each for trials in self.modes for each in trials.statistics))
 
 
 def _is_proportional(root: Expr) -> bool:
@@ -144,9 +71,8 @@ def _is_proportional(root: Expr) -> bool:
     linear: set[Expr] = set()
     free: set[Expr] = set()
     for node in reachable(root):
-        if "edge.weight" not in (
-            node.value.ops if node.op == "loop" else [node.op]
-        ) and free.issuperset(node.args):
+        own = node.value.ops if node.op == "loop" else {node.op}
+        if own.isdisjoint(("edge.weight", "unknown")) and free.issuperset(node.args):
             free.add(node)
         roles = "".join("l" if arg in linear else "f" if arg in free else "?" for arg in node.args)
         allowed = {
@@ -157,62 +83,148 @@ def _is_proportional(root: Expr) -> bool:
             **dict.fromkeys(("add", "sub", "min", "max"), ("ll",)),
             **dict.fromkeys(("neg", "abs"), ("l",)),
         }
-        if roles in allowed.get(node.op, ()) or (_is_zero(node) and node.type == Type.FLOAT):
+        if roles in allowed.get(node.op, ()) or (is_zero(node) and node.type == FLOAT):
             linear.add(node)
     return root in linear and root not in free
 
 
-def _guards(root: Expr) -> list[tuple[Expr, bool]]:
-    """The comparisons, with their results, without which the weight is 0."""
-    found: dict[Expr, list[tuple[Expr, bool]]] = {}
-    for node in reachable(root):
-        args = [found[arg] for arg in node.args]
-        if node.type == Type.BOOL:
-            guards = bounds.implied(node, True)
-        elif node.op == "select" and _is_zero(node.args[1]):
-            guards = bounds.implied(node.args[0], False) + args[2]
-        elif node.op == "select" and _is_zero(node.args[2]):
-            guards = bounds.implied(node.args[0], True) + args[1]
-        elif node.op == "select":
-            guards = [guard for guard in args[1] if guard in args[2]]
-        elif node.op == "mul":
-            guards = args[0] + args[1]
+def _split(ages: list[Expr], dag: Dag) -> tuple[Expr | None, list[Expr]]:
+    """The static factor of later steps, and what it leaves of the first and of later ones."""
+    first, later = ages
+    factoring = Factoring(dag, dag.is_static)
+    factors = factoring.split(later).factors
+    if not factors:
+        return None, ages
+    if first is later and dag.is_static(later) and factors != (dag.edge_weight,):
+        return later, [dag.one, dag.one]
+    if not is_zero(first):
+        divides = not Counter(factors) - Counter(factoring.split(first).factors)
+        first = factoring.keeping(first, factors) if divides else dag.leaf("untabled", FLOAT)
+    return factoring.joined(factors), [first, factoring.split(later).rest]
+
+
+def _split_link(ages: list[Expr], dag: Dag) -> tuple[Expr, list[Expr]] | None:
+    """For edge.weight * p + edge_weight(walker.prev, edge.dst) * q: q, and p by age."""
+    linked = outliers.coefficient(ages[1], outliers.link_weight(dag), dag)
+    if linked is None or is_zero(linked) or _split(ages, dag)[0]:
+        return None
+    factor, rest = _split([outliers.without_link(age, dag) for age in ages], dag)
+    if factor is not dag.edge_weight:
+        return None
+    return linked, [dag.make("nonnegative", FLOAT, age) for age in rest]
+
+
+def _bound_of_dear(factor: Expr | None, dag: Dag) -> Expr | None:
+    if factor is None or not any(node.op == "loop" for node in reachable(factor)):
+        return None
+    bound = bounds.refine(enclose(factor, dag), dag)
+    return None if bounds.unbounded_line(bound) else bound
+
+
+def _cases(first: Expr, later: Expr, dag: Dag) -> tuple[dict[str, Expr], bool, bool]:
+    """With whether they tell apart the previous node's neighbours, and that node itself."""
+    prev, dst = dag.leaf("walker.prev"), dag.leaf("edge.dst")
+    pairs, yes, no = ((prev, dst), (dst, prev)), dag.const(True), dag.const(False)
+    returns = [dag.make("eq", BOOL, *pair) for pair in pairs]
+    adjacent, reverse = (dag.make("has_edge", BOOL, *pair) for pair in pairs)
+    link, reverse_link = (dag.make("edge_weight", FLOAT, *pair) for pair in pairs)
+    symmetric, unknown = dag.leaf("symmetric", BOOL), dag.unknown(BOOL, None)
+    others = dict.fromkeys(returns, no)
+    facts = {
+        "back": {**dict.fromkeys(returns, yes), adjacent: unknown},
+        "near": {**others, adjacent: yes, reverse: dag.select(symmetric, yes, unknown)},
+        "far": {
+            **{**others, adjacent: no, reverse: dag.select(symmetric, no, unknown)},
+            **{link: dag.zero, reverse_link: dag.select(symmetric, dag.zero, reverse_link)},
+        },
+    }
+    cases = {"first": first} | {
+        k: dag.specialise(later, known, False) for k, known in facts.items()
+    }
+    present = set(reachable(later))
+    asks_adjacency = not present.isdisjoint((adjacent, reverse, link, reverse_link))
+    refined = {name: bounds.refine(case, dag) for name, case in cases.items()}
+    return refined, asks_adjacency, not present.isdisjoint(returns)
+
+
+def _statistics(*roots: Expr) -> list[bounds.Statistic]:
+    varies = bounds.varying(*roots)
+    found = (bounds.statistic_of(node, varies) for node in reachable(*roots))
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _trials(
+    ages: list[Expr], facts: dict[Expr, Expr], splits: bool, whole: Expr, module: Module, dag: Dag
+) -> Trials:
+    rest = [dag.specialise(ages[i], facts, i == 0) for i in (0, 1)]
+    enclosed = [dag.specialise(enclose(rest[i], dag), facts, i == 0) for i in (0, 1)]
+    cases, asks_adjacency, asks_return = _cases(enclosed[0], enclosed[1], dag)
+    nodes = with_loops(*rest) if splits else module.get_weight.expressions()
+    used = {node.op for node in nodes} - {node.op for node in facts}
+    used |= {node.op for node in module.update.expressions()} if module.update else set()
+    return Trials(
+        tuple(rest) if splits else None,
+        cases,
+        _statistics(*cases.values()),
+        asks_adjacency,
+        asks_return,
+        reads_edge=not used.isdisjoint(("edge.id", "edge.label", "edge.weight")),
+        costs=costs.of_step(whole, rest[1], dag),
+    )
+
+
+def analyse(module: Module, may_split: bool = True) -> Analysis:
+    dag = Dag()
+    weight = weight_expression(module.get_weight, dag)
+    proportional = _is_proportional(weight)
+    whole = [dag.specialise(weight, {}, first_step) for first_step in (True, False)]
+
+    keying = factor = linked = None
+    ages = whole
+    if may_split and not any(node.op == "unknown" for node in reachable(weight)):
+        ages = [as_products(age, dag) for age in whole]
+        keying = keys.choose(ages, dag)
+        if not keying and (found := _split_link(ages, dag)):
+            factor, (linked, ages) = dag.edge_weight, found
         else:
-            guards = args[0] if node.op in ("div", "to_float", "to_count", "widen") else []
-        found[node] = list(dict.fromkeys(guards))
-    return found[root]
+            factor, ages = _split(list(keying.weights) if keying else ages, dag)
+    splits = bool(keying or linked or (factor and not (proportional and factor is dag.edge_weight)))
+    facts = {dag.ordered: dag.const(False)}
+    if not splits:
+        factor, ages = dag.edge_weight if proportional else None, whole
+        facts = {dag.edge_weight: dag.one} if proportional else {}
+    plain = _trials(ages, facts, splits, whole[1], module, dag)
+    ordered = (
+        _trials(ages, {dag.ordered: dag.const(True)}, True, whole[1], module, dag)
+        if keying
+        else None
+    )
 
+    apart, factor_bound = None, None if keying else _bound_of_dear(factor, dag)
+    if linked:
+        apart = dag.zero, dag.make("nonnegative", FLOAT, enclose(linked, dag))
+    elif not (keying or factor_bound):
+        apart = outliers.bounds_of_visited(dag.specialise(enclose(ages[1], dag), facts, False), dag)
+    others = _statistics(*filter(None, (*(apart or ()), factor_bound)))
+    plain.statistics = list(dict.fromkeys(plain.statistics + others))
 
-def _guards_by_edge(root: Expr) -> list[tuple[Expr, str, bool, Expr, bool]]:
-    """(what varies, op, whether it is on the left, the fixed side, result) for each guard."""
-    varies, found = bounds.varying(root), []
-    for comparison, holds in _guards(root):
-        for side in (0, 1):
-            subject, other = comparison.args[side], comparison.args[1 - side]
-            if subject in varies and other not in varies:
-                found.append((subject, comparison.op, side == 0, other, holds))
-    return found
-
-
-def _wanted_label(root: Expr) -> Expr | None:
-    for subject, op, _, other, holds in _guards_by_edge(root):
-        if subject.op == "edge.label" and op == "eq" and holds and other.type == Type.INT:
-            return other
-    return None
-
-
-def _key_window(ages: list[Expr]) -> tuple[str | None, tuple[list[Limit], ...]]:
-    by_field: dict[str, tuple[list[Limit], list[Limit]]] = {}
-    for age in (1, 0):
-        for subject, op, on_left, other, holds in _guards_by_edge(ages[age]):
-            key = subject.args[0] if subject.op in ("widen", "to_float") else subject
-            if key.op != "index" or [arg.op for arg in key.args] != ["edge.id"]:
-                continue
-            if op != "eq":
-                limits = [Limit(on_left != holds, (op == "lt") == holds, other)]
-            elif holds:
-                limits = [Limit(True, False, other), Limit(False, False, other)]
-            else:
-                continue
-            by_field.setdefault(key.value, ([], []))[age].extend(limits)
-    return next(iter(by_field.items()), (None, ()))
+    roots = [case for trials in filter(None, (plain, ordered)) for case in trials.cases.values()]
+    usual = list((ordered or plain).cases.values())
+    loop = costs.dearest_loop(module.get_weight)
+    return Analysis(
+        factors_weight=proportional,
+        factor=factor,
+        own_factor=derivation_of(factor) if factor and factor is not dag.edge_weight else None,
+        factor_bound=factor_bound,
+        keying=keying,
+        plain=plain,
+        ordered=ordered,
+        linked=linked,
+        outliers=apart,
+        per_kernel=bounds.holds_per_kernel(*roots) and not apart,
+        asks_symmetry=any(node.op == "symmetric" for node in reachable(*roots)),
+        reads_label=any(node.op == "edge.label" for node in module.expressions()),
+        unbounded=bounds.unbounded_line(*usual),
+        riskiest=bounds.riskiest_line(*usual) or module.get_weight.body[-1].line,
+        dearest_loop=loop.line if loop else None,
+    )

@@ -69,7 +69,7 @@ def holds_per_kernel(*roots: Expr) -> bool:
     varies = varying(*roots)
     for node in reachable(*roots):
         statistic = statistic_of(node, varies)
-        if node.op.startswith("walker.") or node.op in ("state", "visits", "loop"):
+        if node.op.startswith("walker.") or node.op in ("state", "visits", "loop", "anchor"):
             return False
         if statistic and statistic.over != "all":
             return False
@@ -160,8 +160,10 @@ def unbounded_line(*roots: Expr) -> Line | None:
             blame[node] = None, any_high
         elif op in ("mod", "fmod"):
             blame[node] = (lows[1] or highs[1],) * 2
-        elif op in ("div", "floordiv"):
-            blame[node] = (lows[0] or highs[0] or (lows[1] and highs[1]),) * 2
+        elif op in ("div", "floordiv"):  # by something positive, as is usual
+            blame[node] = lows[0] or (lows[1] and highs[1]), highs[0] or (lows[1] and highs[1])
+        elif op == "mul" and any(arg.op == "const" and arg.value > 0 for arg in node.args):
+            blame[node] = any_low, any_high
         elif op == "pow":
             blame[node] = None, lows[0] or highs[0] or (lows[1] and highs[1])
         elif op in ("mul", "tan", "cosh", "hypot", "copysign"):

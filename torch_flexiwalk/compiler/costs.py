@@ -3,10 +3,13 @@ follow from the code alone, so the cost model stays a function of the arguments.
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from .ir import Expr, Function, Statement, flatten, reachable
+from .dag import Dag
+from .ir import Expr, Function, Statement, Type, flatten, reachable
 from .operations import BINARY_MATH, UNARY_MATH
 
+TRIAL = 15.0
 _ROUNDS_OF_A_LOOP = 16
 _COSTS = {
     **dict.fromkeys((*UNARY_MATH, *BINARY_MATH), 4.0),
@@ -36,9 +39,24 @@ def _of_block(block: tuple[Statement, ...], with_loops: bool) -> float:
     return cost
 
 
-def of_expression(root: Expr, free: Iterable[Expr] = (), with_loops: bool = True) -> float:
-    """Beyond the arithmetic that any weight has, and without the nodes in `free`."""
-    return _of_nodes(set(reachable(root)) - set(free), with_loops)
+class Costs(NamedTuple):
+    """Of one trial and of one scanned edge. Loops count their own work as they run."""
+
+    trial: float  # beyond a preset's
+    scan: float  # likewise
+    trial_without_loops: float
+    scan_without_loops: float
+
+
+def of_step(weight: Expr, rest: Expr, dag: Dag) -> Costs:
+    prev, dst = dag.leaf("walker.prev"), dag.leaf("edge.dst")
+    free = {dag.make("has_edge", Type.BOOL, prev, dst)}
+
+    def of(root: Expr, with_loops: bool) -> float:
+        nodes = (n for n in reachable(root) if n not in free and (dag.varies(n) or n.op == "loop"))
+        return _of_nodes(nodes, with_loops)
+
+    return Costs(of(rest, True), of(weight, True), TRIAL + of(rest, False), 1 + of(weight, False))
 
 
 def of_round(loop: Statement) -> int:

@@ -24,9 +24,13 @@ def reads_of(op: str) -> Reads:
         return Reads.NODE
     if op.startswith("edge."):
         return Reads.EDGE
-    if op.startswith("walker.") or op in ("state", "visits"):
+    if op.startswith("walker.") or op in ("state", "visits", "ordered", "anchor", "class"):
         return Reads.HISTORY
     return Reads.EDGE | Reads.HISTORY if op == "unknown" else Reads.NOTHING
+
+
+def _own_reads(node: Expr) -> Reads:
+    return node.value.reads if node.op == "loop" else reads_of(node.op)
 
 
 def is_zero(node: Expr) -> bool:
@@ -41,13 +45,15 @@ class Dag:
         self._unknowns = 0
         self.reads: dict[Expr, Reads] = {}
         self.zero, self.one = self.const(0.0), self.const(1.0)
+        self.edge_weight = self.leaf("edge.weight", Type.FLOAT)
+        self.ordered = self.leaf("ordered", Type.BOOL)  # whether the rows are sorted by the key
 
     def share(self, node: Expr, *args: Expr) -> Expr:
         """The one node like `node`, with these operands."""
         key = (node.op, node.type, args, repr(node.value))
         if key not in self._nodes:
             made = self._nodes[key] = Expr(node.op, node.type, args, node.value, node.line)
-            self.reads[made] = node.value.reads if node.op == "loop" else reads_of(node.op)
+            self.reads[made] = _own_reads(made)
             for arg in args:
                 self.reads[made] |= self.reads[arg]
         return self._nodes[key]
@@ -83,6 +89,10 @@ class Dag:
     def varies(self, node: Expr) -> bool:
         """Whether it can differ between the edges of one step."""
         return Reads.EDGE in self.reads[node]
+
+    def itself_varies(self, node: Expr) -> bool:
+        """Whether it would, even with operands that do not."""
+        return Reads.EDGE in _own_reads(node)
 
     def is_static(self, node: Expr) -> bool:
         """Whether it is the same for every walker that stands at one node."""
@@ -122,7 +132,7 @@ class Dag:
             return self.const(convert(args[0].value))
         if op == "mul" and self.one in args:
             return args[args[0] is self.one]
-        if op in ("has_edge", "edge_weight") and span(args[0]) == (-1, -1):
+        if op in ("has_edge", "edge_weight") and (-1, -1) in map(span, args):
             return self.const(False) if op == "has_edge" else self.zero
         if op in ("lt", "le", "eq"):
             (a_lo, a_hi), (b_lo, b_hi) = map(span, args)

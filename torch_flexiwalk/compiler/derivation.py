@@ -15,6 +15,9 @@ class Derivation(NamedTuple):
     per_edge_field: str | None  # if it is just `self.<field>[edge.id]`
 
 
+WEIGHTS = Derivation("edge.weight", (), True, None)
+
+
 def with_loops(*roots: Expr) -> list[Expr]:
     """Every node under the roots, and within their loops."""
     nodes = reachable(*roots)

@@ -8,12 +8,24 @@ _INFIX |= {"pow": "**", "lt": "<", "le": "<=", "eq": "=="}
 _DEPTH = 7
 
 
+def _unbracketed(text: str) -> str:
+    return text[1:-1] if text.startswith("[") and text.endswith("]") else text
+
+
 def expression(root: Expr, as_bound: bool = True) -> str:
     varies = bounds.varying(root) if as_bound else set()
 
     def text(node: Expr, depth: int) -> str:
         op = node.op
-        if op in ("to_float", "to_count", "widen", "nonnegative", "moderate", *bounds.REFINEMENTS):
+        if op in (
+            "to_float",
+            "to_count",
+            "widen",
+            "nonnegative",
+            "moderate",
+            "opaque",
+            *bounds.REFINEMENTS,
+        ):
             return text(node.args[0], depth)
         if depth == _DEPTH:
             return "..."
@@ -34,7 +46,7 @@ def expression(root: Expr, as_bound: bool = True) -> str:
         if op == "len":
             return f"len(self.{node.value[0]}{'[0]' * node.value[1]})"
         if op == "index":
-            plain = f"self.{node.value}[{', '.join(arg.strip('[]') for arg in args)}]"
+            plain = f"self.{node.value}[{', '.join(_unbracketed(arg) for arg in args)}]"
         else:
             plain = f"{op}({', '.join(args)})" if args else op
         return f"[{plain}]" if as_bound and bounds.statistic_of(node, varies) else plain

@@ -3,12 +3,12 @@
 The text holds no path, line number or string of the user's, so equal walks share one build.
 """
 
-from . import costs, emit_exact
+from . import bounds, costs
 from .analysis import Analysis
-from .emit_bounds import by_age, emit_bounds
+from .emit_steps import StepEmitter
 from .errors import Line, Site
-from .ir import Expr, Function, Module, Statement, Type
-from .spelling import CPP_TYPES, braced, identifier, literal, spell
+from .ir import Expr, Function, Module, Statement, Type, is_same
+from .spelling import CPP_TYPES, braced, from_held_key, identifier, literal, spell
 
 
 class Emitter:
@@ -16,6 +16,7 @@ class Emitter:
         self.module = module
         self.analysis = analysis
         self.sites = [Site(None)]
+        self._key: Expr | None = None  # while `update` is written, which the engine hands it
         self.loops: list[Function] = []  # cut out of the methods, for the parts of the weight
         scalars = {name: f.type for name, f in module.fields.items() if f.dims == 0}
         # The order in which the fields' values are passed.
@@ -43,7 +44,8 @@ class Emitter:
             passed = ["s", "walker", *["edge"] * node.value.sees_edge, *args]
             return f"{self._helper_name(node.value)}({', '.join(passed)})"
         subject = {"index": f"self.{node.value}", "degree": "graph.degree"}.get(node.op, "")
-        return spell(node, args, lambda: self._site(node.line, subject))
+        text = spell(node, args, lambda: self._site(node.line, subject))
+        return from_held_key(text) if self._key and is_same(node, self._key) else text
 
     def _block(self, block: tuple[Statement, ...], function: Function) -> list[str]:
         return [line for statement in block for line in self._statement(statement, function)]
@@ -97,19 +99,34 @@ class Emitter:
 
     def _traits(self) -> list[str]:
         analysis = self.analysis
+        keying, usual = analysis.keying, analysis.modes[-1]
         flags = {
             "kFactorsWeight": analysis.factors_weight,
-            "kSplits": analysis.rest is not None,
-            "kAsksAdjacency": analysis.asks_adjacency,
-            "kAsksReturn": analysis.asks_return,
+            "kSplits": usual.rest is not None,
+            "kScreens": analysis.factor_bound is not None,
+            "kSloped": bool(keying and keying.slope),
+            "kAsksAdjacency": any(trials.asks_adjacency for trials in analysis.modes),
+            "kAsksReturn": any(trials.asks_return for trials in analysis.modes),
             "kBoundsPerKernel": analysis.per_kernel,
-            "kFlat": analysis.flat,
+            "kGuessesMean": bool(bounds.varying(*analysis.plain.cases.values())),
+            "kFlat": usual.flat and not analysis.outliers,
         }
-        window = "kLabel" if analysis.wanted_label else "kRange" if analysis.key_field else "kNone"
-        lines = [f"static constexpr bool {name} = {literal(on)};" for name, on in flags.items()]
-        factor = "kOwn" if analysis.own_factor else "kWeight" if analysis.factor else "kNone"
-        lines.append(f"static constexpr Factor kFactor = Factor::{factor};")
-        return [*lines, f"static constexpr Window kWindow = Window::{window};"]
+        kinds = {
+            "Factor": "kOwn" if analysis.own_factor else "kWeight" if analysis.factor else "kNone",
+            "Window": keying.window if keying else "kNone",
+            "Outliers": "kLinked"
+            if analysis.linked
+            else "kVisited"
+            if analysis.outliers
+            else "kNone",
+        }
+        return [
+            *(f"static constexpr bool {name} = {literal(on)};" for name, on in flags.items()),
+            *(
+                f"static constexpr {kind} k{kind} = {kind}::{value};"
+                for kind, value in kinds.items()
+            ),
+        ]
 
     def _members(self) -> list[str]:
         members = []
@@ -139,21 +156,6 @@ class Emitter:
             ),
         ]
 
-    def _parts(self) -> list[str]:
-        """The static factor and the rest, as functions of their own."""
-        analysis, bodies = self.analysis, {}
-        if analysis.factor and analysis.own_factor:
-            bodies["factor"] = emit_exact.statements(analysis.factor, self._loop_call)
-        if analysis.rest:
-            ages = (emit_exact.statements(rest, self._loop_call) for rest in analysis.rest)
-            bodies["rest"] = by_age(*ages)
-        parameters = "(Scope& s, const Walker<State>& walker, const Edge& edge) const"
-        methods = (
-            ["", *braced(f"FW_INLINE double {name}{parameters}", body)]
-            for name, body in bodies.items()
-        )
-        return [line for method in methods for line in method]
-
     def policy(self) -> str:
         module = self.module
         lines = self._traits() + self._members()
@@ -161,8 +163,10 @@ class Emitter:
             lines += self._method(self._helper_name(helper), helper)
         lines += self._method("init", module.init or Function("init", False, {}))
         lines += self._method("weight", module.get_weight)
+        self._key = self.analysis.keying.held_key if self.analysis.keying else None
         lines += self._method("update", module.update or Function("update", True, {}))
-        lines += self._parts() + emit_bounds(self.analysis, self._loop_call)
+        self._key = None
+        lines += StepEmitter(self.analysis, self._loop_call).methods()
         for i, loop in enumerate(self.loops):
             lines += self._method(f"loop{i}", loop)
         return "\n".join(braced("struct Policy", lines, "};")) + "\n"

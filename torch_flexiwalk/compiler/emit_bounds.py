@@ -1,13 +1,10 @@
-"""Writes the policy's per-step helpers: its bounds, and its window on the row."""
+"""Writes C++ that encloses expressions over the edges of one step."""
 
 from . import bounds
-from .analysis import Analysis
 from .emit_exact import Call
 from .factoring import CONDITIONS
 from .ir import Expr, Type, reachable
-from .spelling import CPP_TYPES, braced, identifier, spell
-
-_PARAMETERS = "(Scope& s, const Walker<State>& walker) const"
+from .spelling import CPP_TYPES, identifier, spell
 
 
 class _Steps:
@@ -17,8 +14,8 @@ class _Steps:
     only the flags on the path taken count.
     """
 
-    def __init__(self, analysis: Analysis, call: Call, roots: list[Expr]) -> None:
-        self.analysis, self.call = analysis, call
+    def __init__(self, statistics: list[bounds.Statistic], call: Call, roots: list[Expr]) -> None:
+        self.statistics, self.call = statistics, call
         self.varies = bounds.varying(*roots)
         self.lines: list[str] = []
         self.names: dict[Expr, str] = {}
@@ -101,7 +98,7 @@ class _Steps:
         statistic = bounds.statistic_of(node, self.varies)
         if statistic:
             row = "0" if statistic.over == "all" else "walker.node"
-            value = f"iv::statistic(statistic{self.analysis.statistics.index(statistic)}, {row})"
+            value = f"iv::statistic(statistic{self.statistics.index(statistic)}, {row})"
         elif node.op == "edge_weight":
             value = f"iv::point(s.pair_weight({self.names[node.args[0]]}, s.at(0)))"
         else:
@@ -119,59 +116,13 @@ class _Steps:
             value = f"iv::indexed({value}, {arg}, {low}, {end})"
         return value
 
-    def pass_faults(self, nodes: list[Expr]) -> list[str]:
-        return [f"s.fault |= {self.faults[node]};" for node in nodes if node in self.faults]
 
-
-def by_age(first: list[str], later: list[str]) -> list[str]:
-    return later if first == later else [*braced("if (walker.prev < 0)", first), *later]
-
-
-def _by_age(head: str, first: list[str], later: list[str]) -> list[str]:
-    body = by_age(first, later)
-    if any("walker, edge" in line for line in body):
-        body = ["const Edge edge{walker.node};  // for loops that read only its source", *body]
-    return ["", *braced(f"FW_INLINE {head}{_PARAMETERS}", body)]
-
-
-def _bounds(analysis: Analysis, call: Call, names: tuple[str, str, str]) -> list[str]:
-    roots = [analysis.cases[name] for name in names]
-    steps = _Steps(analysis, call, roots)
-    doubts = [
-        f"s.must_scan |= {steps.doubts[root]};"
-        for root in dict.fromkeys(roots)
-        if root in steps.doubts
+def enclosures(roots: list[Expr], statistics: list[bounds.Statistic], call: Call) -> list[str]:
+    """Statements that end by returning an interval for each root."""
+    steps = _Steps(statistics, call, roots)
+    doubts = [steps.doubts[root] for root in dict.fromkeys(roots) if root in steps.doubts]
+    return [
+        *steps.lines,
+        *(f"s.must_scan |= {doubt};" for doubt in doubts),
+        f"return {{{', '.join(map(steps.interval, roots))}}};",
     ]
-    return [*steps.lines, *doubts, f"return {{{', '.join(map(steps.interval, roots))}}};"]
-
-
-def _wanted_label(analysis: Analysis, call: Call, label: Expr) -> list[str]:
-    steps = _Steps(analysis, call, [label])
-    return [*steps.lines, *steps.pass_faults([label]), f"return {steps.names[label]};"]
-
-
-def _key_range(analysis: Analysis, call: Call, age: int) -> list[str]:
-    limits = analysis.key_limits[age]
-    values = [limit.value for limit in limits]
-    steps = _Steps(analysis, call, values)
-    lines = [*steps.lines, *steps.pass_faults(values), "KeyRange range{-kInfinity, kInfinity};"]
-    for limit in limits:
-        value = f"double({steps.names[limit.value]})"
-        if limit.strict:
-            value = f"just_above({value})" if limit.is_lower else f"-just_above(-{value})"
-        end, pick = ("lo", "greater") if limit.is_lower else ("hi", "lesser")
-        lines.append(f"range.{end} = {pick}(range.{end}, {value});")
-    return [*lines, "return range;"]
-
-
-def emit_bounds(analysis: Analysis, call: Call) -> list[str]:
-    first, later = ("first", "first", "first"), ("back", "near", "far")
-    lines = _by_age("Bounds bounds", _bounds(analysis, call, first), _bounds(analysis, call, later))
-    if analysis.wanted_label:
-        labels = [_wanted_label(analysis, call, label) for label in analysis.wanted_label]
-        lines += _by_age("int64_t wanted_label", *labels)
-    if analysis.key_field:
-        lines += _by_age(
-            "KeyRange key_range", _key_range(analysis, call, 0), _key_range(analysis, call, 1)
-        )
-    return lines

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from .ir import Expr, reachable
-from .spelling import CPP_TYPES, braced, spell
+from .spelling import CPP_TYPES, braced, from_held_key, spell
 
 Call = Callable[[Expr, list[str]], str]  # spells a `loop` node
 _BUDGET = 3000
@@ -14,7 +14,11 @@ class TooLarge(Exception):
     """Branches that share parts can repeat those parts beyond all use."""
 
 
-def statements(root: Expr, call: Call) -> list[str]:
+def _inline(node: Expr) -> str:
+    return spell(node, [_inline(arg) for arg in node.args], lambda: "s.at(0)")
+
+
+def statements(root: Expr, call: Call, key: Expr | None = None) -> list[str]:
     """They end by returning the value. Faults are left in `s`, with no place in the source."""
     order = {node: i for i, node in enumerate(reachable(root))}
     count = 0
@@ -22,7 +26,9 @@ def statements(root: Expr, call: Call) -> list[str]:
     @functools.cache
     def always_needed(node: Expr) -> frozenset[Expr]:
         needs = [always_needed(arg) for arg in node.args]
-        if node.op == "select":
+        if node is key:
+            needs = []
+        elif node.op == "select":
             needs[1:] = [needs[1] & needs[2]]
         return frozenset({node}).union(*needs)
 
@@ -33,7 +39,9 @@ def statements(root: Expr, call: Call) -> list[str]:
         if (count := count + 1) > _BUDGET:
             raise TooLarge
         name, kind = f"v{order[node]}", CPP_TYPES[node.type]
-        if node.op == "select":
+        if node is key:
+            lines.append(f"const {kind} {name} = {from_held_key(_inline(node))};")
+        elif node.op == "select":
             for part in sorted(always_needed(node) - {node}, key=order.__getitem__):
                 value(part, names, lines)
             branches: list[list[str]] = [[], []]

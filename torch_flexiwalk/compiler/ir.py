@@ -39,6 +39,11 @@ def const(value: float) -> Expr:
     return Expr("const", Type.FLOAT if kind is None else kind, value=value)
 
 
+def is_same(a: Expr, b: Expr) -> bool:
+    alike = (a.op, a.type, a.value, len(a.args)) == (b.op, b.type, b.value, len(b.args))
+    return alike and all(map(is_same, a.args, b.args))
+
+
 def reachable(*roots: Expr) -> list[Expr]:
     """Every node under the roots, once, operands first."""
     seen: dict[Expr, None] = {}

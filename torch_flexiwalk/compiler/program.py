@@ -1,5 +1,7 @@
 """Runs the compiler's stages, up to the C++ text."""
 
+import dataclasses
+import functools
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,7 +26,10 @@ class Program:
     integers: list[str]
     arrays: list[str]
     watches: list[Watch]
+    is_streaming: bool = False
     has_warned: bool = False
+    work: tuple[int, ...] = (0, 0, 0, 0)  # counted since it was last judged
+    is_judged: bool = False
 
     def is_current(self) -> bool:
         """False once a constant or a method that was compiled in has been replaced."""
@@ -33,13 +38,29 @@ class Program:
     def definition(self) -> str:
         return f"namespace flexiwalk::{self.name} {{\n\n{self.policy}\n}}\n"
 
+    @functools.cached_property
+    def streaming(self) -> "Program":
+        """The same policy, for calls that have no alias table. Each is built when it is needed,
+        since most users need only one, and wait for it.
+        """
+        return dataclasses.replace(self, is_streaming=True)
+
+    @property
+    def kernel_name(self) -> str:
+        return self.name + "_streaming" * self.is_streaming
+
     def registration(self, engine: str) -> str:
-        return f'FW_REGISTER_WALK("{engine}_{self.name}", flexiwalk::{self.name}::Policy)\n'
+        return f'FW_REGISTER_WALK("{engine}_{self.kernel_name}", flexiwalk::{self.name}::Policy)\n'
 
 
-def translation_unit(programs: list[Program], engine: str, header: str) -> str:
-    parts = [program.definition() + program.registration(engine) for program in programs]
-    return "\n".join([f'#include "{header}"\n', *parts])
+def translation_unit(programs: list[Program], engine: str, header: str, whole: bool = True) -> str:
+    """With `whole`, of both kernels of each program. Otherwise of the one program's own."""
+    head = f'#include "{header}"\n'
+    if not whole:
+        head = f"#define FW_ONLY_STREAMING {int(programs[0].is_streaming)}\n{head}"
+    kernels = [*programs, *(program.streaming for program in programs if whole)]
+    parts = [program.definition() for program in programs]
+    return "\n".join([head, *parts, *(program.registration(engine) for program in kernels)])
 
 
 def compile_class(cls: type, signature: Mapping[str, FieldType | None]) -> Program:

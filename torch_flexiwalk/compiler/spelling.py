@@ -10,6 +10,7 @@ CPP_TYPES = {Type.BOOL: "bool", Type.INT: "int64_t", Type.FLOAT: "double"}
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "lt": "<", "le": "<=", "eq": "=="}
 _CHECKED = {"div", "floordiv", "mod", "pow", "atan2", "fmod", "to_int", "widen", *UNARY_MATH}
 _GRAPH_QUERIES = {"degree", "weighted_degree", "has_edge", "edge_weight"}
+_KEY_LIMITS = {"least_from", "least_above", "greatest_to", "greatest_below"}
 _TEMPLATES = {
     "not": "!{0}",
     "neg": "(-{0})",
@@ -25,6 +26,10 @@ _TEMPLATES = {
     "copysign": "::copysign({0}, {1})",
     "nonnegative": "s.nonnegative({0})",
     "moderate": "s.moderate({0}, {1})",
+    "opaque": "{0}",
+    "symmetric": "s.graph.is_symmetric",
+    "anchor": "Key::decode(s.anchor)",
+    "class": "value",
     "untabled": "0.0",
     "visits": "s.visits(walker.step, {0})",
     "num_nodes": "s.graph.num_nodes",
@@ -69,6 +74,8 @@ def spell(node: Expr, args: Sequence[str], site: Callable[[], str]) -> str:
         place = ", ".join([*args, "0"][:2])
         read = f"{identifier('self', node.value)}.{reader}({place}, {site()})"
         return f"({read} != 0)" if node.type == Type.BOOL else read
+    if op in _KEY_LIMITS:
+        return f"Key::{op}({args[0]}, {site()})"
     if op in _GRAPH_QUERIES:
         return f"s.{op}({', '.join(args)}, {site()})"
     if op in _CHECKED or (node.type == Type.INT and op in ("add", "sub", "mul", "neg", "abs")):
@@ -85,6 +92,11 @@ def spell(node: Expr, args: Sequence[str], site: Callable[[], str]) -> str:
     if op == "select" and node.type == Type.BOOL and args[1] == "true":
         return f"({args[0]} || {args[2]})"
     return _TEMPLATES[op].format(*args) if op in _TEMPLATES else f"int64_t{{{op}}}"
+
+
+def from_held_key(otherwise: str) -> str:
+    """The edge's key. A key of 0 is worked out anew, since sorting drops the sign of -0.0."""
+    return f"(s.ordered && Key::decode(s.key) != 0 ? Key::decode(s.key) : {otherwise})"
 
 
 def indent(lines: Sequence[str]) -> list[str]:

@@ -199,6 +199,8 @@ def enclose(root: Expr, dag: Dag) -> Expr:
     """`root` with each loop that varies opened. Those that do not are run once a step."""
 
     def opened(old: Expr, new: Expr) -> Expr:
+        if old.op == "opaque":  # a guard whose bounds would cost more than they tell
+            return dag.unknown(Type.BOOL, None)
         if old.op != "loop" or not dag.varies(old):
             return new
         return _within_budget(_Encloser(dag), old.value.function, list(new.args))

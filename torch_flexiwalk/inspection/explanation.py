@@ -1,6 +1,8 @@
 """Shows what the compiler found in a walk."""
 
-from ..compiler import analysis, describe
+from ..compiler import describe
+from ..compiler.analysis import Analysis
+from ..compiler.keys import Keying
 from ..walks import Walk, fields
 
 
@@ -10,7 +12,7 @@ class Explanation(str):
 
 
 def explain(walk: Walk) -> str:
-    """The bounds found, their granularity, any fallback and its reason, and the C++."""
+    """The parts of the weight, their bounds and tables, any fallback, and the C++."""
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)
     found = program.analysis
@@ -18,25 +20,66 @@ def explain(walk: Walk) -> str:
     return Explanation("\n".join(lines))
 
 
-def _findings(found: analysis.Analysis) -> list[str]:
+def _order(keying: Keying) -> str:
+    key = describe.expression(keying.key, as_bound=False)
+    if keying.window == "kRange":
+        return f"rows sorted by {key}"
+    grouped = f"rows grouped by {'label' if key == 'edge.label' else key}"
+    return grouped + ", and a group is drawn first" * (keying.window == "kClass")
+
+
+def _tables(found: Analysis) -> list[str]:
+    keying, tables = found.keying, []
+    if keying:
+        size = "16 bytes an edge" if keying.window == "kRange" else "8 bytes an edge and 8 a group"
+        tables.append(f"the order, {size}")
+    weighted = " if the graph has weights" * (not found.own_factor)
+    if keying and keying.window == "kRange":
+        if found.factor or keying.slope:
+            tables.append(f"sums in log space, 8 bytes an edge{weighted * (not keying.slope)}")
+    elif found.factor:
+        size = "16" if found.modes[-1].reads_edge else "12"
+        if found.factor_bound:
+            tables.append(
+                "the factors that have been worked out, and their sums, 8.5 bytes an edge"
+            )
+        else:
+            tables.append(f"an alias table, {size} bytes an edge{weighted}")
+    if found.own_factor:
+        tables.append("the factor's summary, 33 bytes a node")
+    return tables
+
+
+def _findings(found: Analysis) -> list[str]:
     titles = {
         "first": "first step",
         "back": "back to walker.prev",
         "near": "to a neighbour of walker.prev",
         "far": "any other edge",
     }
-    factor = describe.expression(found.factor, as_bound=False) if found.factor else "none"
-    lines = [f"Static factor: {factor}", f"Bounds{', as multiples of that' * bool(found.factor)}:"]
-    for case, weight in found.cases.items():
-        if case in ("first", "far") or weight is not found.cases["far"]:
+    keying, usual = found.keying, found.modes[-1]
+    parts = {
+        "Static factor": found.factor,
+        "Factor of a group": keying.class_factors[1] if keying and keying.class_factors else None,
+        "Slope of the logarithm along the key": keying and keying.slope,
+        "Added, times edge_weight(walker.prev, edge.dst)": found.linked,
+    }
+    lines = [
+        f"{title}: {describe.expression(part, False)}" for title, part in parts.items() if part
+    ]
+    lines.append(f"Bounds{' on the rest' * bool(lines)}:")
+    for case, weight in usual.cases.items():
+        if case in ("first", "far") or weight is not usual.cases["far"]:
             lines.append(f"  {titles[case]}: {describe.expression(weight)}")
     fast_paths = {
         "alias proposal, by the static factor": found.factor,
-        "no tests (all candidates weigh alike)": found.flat,
-        "return edge sampled apart": found.asks_return,
-        "has_edge(walker.prev, edge.dst) deferred": found.asks_adjacency,
-        "rows grouped by label": found.wanted_label,
-        f"rows sorted by self.{found.key_field}": found.key_field,
+        "no tests (all candidates weigh alike)": usual.flat and not found.outliers,
+        "return edge sampled apart": usual.asks_return and not (keying or found.outliers),
+        "has_edge(walker.prev, edge.dst) deferred": usual.asks_adjacency,
+        "its reverse too, on a symmetric graph": found.asks_symmetry,
+        "common neighbours drawn apart": found.linked,
+        "visited nodes drawn apart": found.outliers and not found.linked,
+        _order(keying) if keying else "": keying,
     }
     statistics = [f"min, max and mean of {statistic}" for statistic in found.statistics]
     fallback = f"reservoir sampler only; no upper bound follows from {found.unbounded}"
@@ -44,6 +87,7 @@ def _findings(found: analysis.Analysis) -> list[str]:
         *lines,
         f"Granularity: {'per kernel' if found.per_kernel else 'per step'}",
         f"Preprocessing: {'; '.join(statistics) or 'none'}",
+        f"Tables: {'; '.join(_tables(found)) or 'none'}",
         f"Fast paths: {'; '.join(filter(fast_paths.get, fast_paths)) or 'none'}",
         f"Fallback: {fallback if found.unbounded else 'none'}",
     ]

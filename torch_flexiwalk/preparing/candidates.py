@@ -13,7 +13,18 @@ from .csr import Csr
 from .orders import Order
 
 # In the order of Part in csrc/bindings/candidates.h.
-PARTS = ("alias", "alias_offsets", "state", "sums", "summary", "totals", *orders.PARTS, "scratch")
+PARTS = (
+    "alias",
+    "alias_offsets",
+    "state",
+    "sums",
+    "summary",
+    "totals",
+    "timeline",
+    "cache",
+    *orders.PARTS,
+    "scratch",
+)
 
 
 class Candidates:
@@ -79,44 +90,45 @@ def _empty_state(csr: Csr) -> Tensor:
     return torch.zeros(len(csr.rowptr) - 1, dtype=torch.uint8, device=csr.col.device)
 
 
-def _fits_alias_table(csr: Csr) -> bool:
-    """See csrc/core/alias.h, whose offsets within a row are 32-bit."""
-    return csr.col.numel() < 2**31 or bool(csr.rowptr.diff().max() < 2**31)
+def _doubles(csr: Csr, *shape: int) -> Tensor:
+    return memory.allocate(shape, torch.float64, csr.col.device)
 
 
-def _alias_parts(csr: Csr, words: int) -> dict[str, Tensor]:
-    table = memory.allocate((csr.col.numel(), words), torch.int32, csr.col.device)
-    return {"alias": table, "state": _empty_state(csr)}
+def table_parts(
+    csr: Csr, order: Order, streams: bool, with_totals: bool = False
+) -> dict[str, Tensor]:
+    """An empty alias table, or block sums if the call streams. See csrc/core/table.h."""
+    num_edges, parts = csr.col.numel(), {"state": _empty_state(csr)}
+    # An alias table's offsets within a row are 32-bit.
+    if streams or (num_edges >= 2**31 and csr.rowptr.diff().max() >= 2**31):
+        parts["sums"], with_totals = weights.block_sums(csr), True
+    else:
+        words = 2 if csr.weight.dtype == torch.float64 else 3
+        parts["alias"] = memory.allocate((num_edges, words), torch.int32, csr.col.device)
+    if with_totals and "labels" in order:
+        parts["totals"] = _doubles(csr, len(order["rowptr"]) - 1)
+    return parts
 
 
-def _totals(csr: Csr, order: Order) -> dict[str, Tensor]:
-    if "labels" not in order:
-        return {}
-    return {"totals": memory.allocate((len(order["rowptr"]) - 1,), torch.float64, csr.col.device)}
+def timeline_parts(csr: Csr) -> dict[str, Tensor]:
+    return {"state": _empty_state(csr), "timeline": _doubles(csr, len(csr.col))}
 
 
-def with_alias_table(csr: Csr, order: Order) -> Candidates:
-    """Of the graph's weights."""
-    if csr.weight.numel() == 0 or not _fits_alias_table(csr):
-        return Candidates(order)
-    return Candidates(order | _alias_parts(csr, 2 if csr.weight.dtype == torch.float64 else 3))
+def factor_cache(csr: Csr) -> dict[str, Tensor]:
+    return {"cache": _doubles(csr, len(csr.col)).zero_()}
 
 
-def with_block_sums(csr: Csr, order: Order) -> Candidates:
-    table = {"sums": weights.block_sums(csr), "state": _empty_state(csr)}
-    return Candidates(order | table | _totals(csr, order))
+def own_summary(csr: Csr) -> dict[str, Tensor]:
+    """For a walk's own static factor, in place of the summary of the weights."""
+    return {"summary": _doubles(csr, len(csr.rowptr) - 1, 4)}
 
 
-def with_own_table(csr: Csr, order: Order, streams: bool) -> Candidates:
-    """Of a walk's own static factor, which its kernel works out."""
-    summary = {"summary": memory.allocate((len(csr.rowptr) - 1, 4), torch.float64, csr.col.device)}
-    if streams or not _fits_alias_table(csr):
-        return Candidates(with_block_sums(csr, order).parts | summary)
-    return Candidates(order | summary | _alias_parts(csr, 3))
+def of_weights(csr: Csr, order: Order, streams: bool = False) -> Candidates:
+    return Candidates(order | table_parts(csr, order, streams) if csr.weight.numel() else order)
 
 
 def alias_table(csr: Csr) -> Tensor:
     """The whole table of some weighted rows."""
-    candidates = with_alias_table(csr, {})
+    candidates = of_weights(csr, {})
     candidates.fill(csr)
     return candidates.parts.get("alias", engines.nothing(csr.col.device))

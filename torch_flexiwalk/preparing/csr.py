@@ -122,7 +122,7 @@ def gather(tensor: Tensor, order: Tensor) -> Tensor:
 
 
 def edge_order(rowptr: Tensor, keys: Tensor, source: Tensor | None = None) -> Tensor:
-    """The stable order of the edges by (source, key). `keys` is int32 or float64."""
+    """The stable order of the edges by (source, key). `keys` is int32 or int64."""
     dtype = torch.int32 if len(keys) < 2**31 else torch.int64
     order = memory.allocate(keys.shape, dtype, HOST)
     source = engines.nothing(HOST) if source is None else source.cpu()

@@ -1,4 +1,4 @@
-"""Builds what the samplers read of the edges alone: counts of parallel edges, and the filter."""
+"""Builds what the samplers read of the edges alone: parallel edges, the filter and symmetry."""
 
 import torch
 from torch import Tensor
@@ -23,3 +23,7 @@ def edge_filter(csr: Csr) -> Tensor:
     words = memory.allocate((len(csr.col) // 4 + 1,), torch.int64, HOST).zero_()
     engines.operator(CPU, "fill_filter")(Csr.of(csr.rowptr, csr.col).to(HOST), words)
     return words.to(csr.col.device)
+
+
+def is_symmetric(csr: Csr) -> bool:
+    return bool(engines.operator(CPU, "is_symmetric")(Csr.of(csr.rowptr, csr.col).to(HOST)))

@@ -3,10 +3,12 @@
 import torch
 from torch import Tensor
 
+from ..base import memory
 from .csr import Csr, edge_order, gather, offsets_of
 
 Order = dict[str, Tensor]
 PARTS = ("rowptr", "col", "origin", "labels", "node_groups", "group_rank", "key")
+MOST_CLASSES = 32  # as in csrc/core/proposal.h
 _SMALL_LABELS = 1 << 16
 
 
@@ -18,12 +20,17 @@ def moved(parts: dict[str, Tensor], device: torch.device) -> dict[str, Tensor]:
     return {name: tensor.to(device) for name, tensor in parts.items()}
 
 
-def by_label(csr: Csr) -> Order:
-    low, high = map(int, torch.aminmax(csr.label))
-    if low >= 0 and high < _SMALL_LABELS:
-        labels, rank = torch.arange(high + 1, device=csr.col.device), csr.label
+def by_label(csr: Csr, label: Tensor, most: int | None = None) -> Order | None:
+    """`label` is in the graph's edge order. None if it has more than `most` values."""
+    if most and len(label[:: len(label) // 4096 + 1].unique()) > most:
+        return None
+    low, high = map(int, torch.aminmax(label))
+    if low >= 0 and high < (most or _SMALL_LABELS):
+        labels, rank = torch.arange(high + 1, device=csr.col.device), label
     else:
-        labels, rank = torch.unique(csr.label.long(), return_inverse=True)
+        labels, rank = torch.unique(label.long(), return_inverse=True)
+    if most and len(labels) > most:
+        return None
     rank = rank.int()
     origin = edge_order(csr.rowptr, rank)
     parts = {"col": gather(csr.col, origin), "origin": origin, "labels": labels}
@@ -41,13 +48,12 @@ def by_label(csr: Csr) -> Order:
     return parts
 
 
-def by_key(csr: Csr, field: Tensor) -> Order | None:
-    """`field` is in the caller's edge order. None if it cannot order the rows."""
-    if len(field) < len(csr.col):
-        return None
-    key = (gather(field, csr.id) if len(csr.id) else field[: len(csr.col)]).double().contiguous()
-    if key.isnan().any():
-        return None
+def by_key(csr: Csr, key: Tensor) -> Order:
+    """`key` is int64, in the graph's edge order."""
     origin = edge_order(csr.rowptr, key)
-    parts = {"col": gather(csr.col, origin), "key": gather(key, origin)}
+    # The least and the greatest follow, for a search's first guess.
+    sorted_keys = memory.allocate((len(key) + 2,), torch.int64, key.device)
+    torch.index_select(key, 0, origin, out=sorted_keys[:-2])
+    sorted_keys[-2:] = torch.stack(tuple(torch.aminmax(key)))
+    parts = {"col": gather(csr.col, origin), "key": sorted_keys}
     return {"rowptr": csr.rowptr, "origin": origin, **parts}

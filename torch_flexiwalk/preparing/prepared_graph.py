@@ -46,9 +46,7 @@ class Prepared:
         if sums is not None:
             self.plain = Candidates({"sums": sums})
         else:
-            self.plain = (
-                candidates.with_alias_table(self.csr, {}) if self.indexed else Candidates({})
-            )
+            self.plain = candidates.of_weights(self.csr, {}) if self.indexed else Candidates({})
         self.label_groups: Candidates | None = None
         self.is_complete = not (topology.lacks_filter or "state" in self.plain.parts)
         self.derived = Memo()
@@ -144,8 +142,7 @@ class Prepared:
 
     def grouped_by_label(self) -> Candidates:
         if self.label_groups is None and (order := self.topology.by_label()):
-            make = candidates.with_block_sums if self.is_streamed else candidates.with_alias_table
-            groups = make(self.csr, order)
+            groups = candidates.of_weights(self.csr, order, self.is_streamed)
             if self.is_complete:
                 groups.fill(self.csr)
             self.label_groups = groups

@@ -71,7 +71,12 @@ class Topology:
         low, high = map(int, torch.aminmax(self.csr.label)) if len(self.csr.label) else (0, 0)
         return min(high - low + 1, 16)
 
+    @functools.cached_property
+    def is_symmetric(self) -> bool:
+        """Whether each edge has a reverse, whatever their weights."""
+        return indexes.is_symmetric(self.csr)
+
     def by_label(self) -> Order | None:
         if self.label_order is None and self.indexed and len(self.csr.label):
-            self.label_order = orders.by_label(self.csr)
+            self.label_order = orders.by_label(self.csr, self.csr.label)
         return self.label_order

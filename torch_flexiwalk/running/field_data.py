@@ -11,8 +11,7 @@ from ..base.memo import Memo
 from ..base.stamps import Caution
 from ..compiler.bounds import Statistic
 from ..compiler.derivation import Derivation
-from ..preparing import orders, statistics
-from ..preparing.orders import Order
+from ..preparing import statistics
 from ..preparing.prepared_graph import Prepared
 
 T = TypeVar("T")
@@ -94,11 +93,6 @@ class FieldData:
         memo = graph.derived if statistic.reads_weights else graph.topology.derived
         return self._kept(memo, statistic, names, compute)
 
-    def key_order(self, name: str) -> Order | None:
-        """The rows sorted by a field, unless that is more than this call may derive."""
-        topology = self.graph.topology
-        if self.live or not topology.indexed or self.graph.num_edges == 0:
-            return None
-        return self._kept(
-            topology.derived, "order", [name], lambda: orders.by_key(topology.csr, self.array(name))
-        )
+    def is_read_afresh(self, source: Derivation) -> bool:
+        tensors = (isinstance(self.values[name], Tensor) for name in source.fields)
+        return self.live and (source.reads_weights or any(tensors))

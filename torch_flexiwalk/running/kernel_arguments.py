@@ -3,11 +3,14 @@
 import copy
 from typing import Any, NamedTuple
 
+import torch
 from torch import Tensor
 
+from ..base import memory
 from ..base.stamps import Caution
 from ..base.toolchain import Engine
 from ..compiler import build
+from ..compiler.analysis import Analysis, Trials
 from ..compiler.program import Program
 from ..preparing.candidates import Candidates
 from ..preparing.prepared_graph import Prepared
@@ -17,10 +20,13 @@ from . import tables
 from .field_data import FieldData
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
+# How many of the numbers in csrc/bindings/walk.h come from the options of a call.
+_CALL_INTEGERS, _CALL_REALS = 5, 3
 
 
 class Binding(NamedTuple):
     program: Program
+    mode: Trials
     kernel: Any
     candidates: Candidates
     tensors: list[Tensor]
@@ -31,11 +37,33 @@ class Binding(NamedTuple):
     is_preset: bool
 
 
-def _scan_cost(graph: Prepared, program: Program) -> float:
-    """How much dearer this walk makes a scanned edge, as measured on a CPU."""
-    if program.analysis.asks_adjacency:
-        return 3 if graph.indexed else 6
-    return 1.5 if program.analysis.wanted_label and not graph.indexed else 1
+def _cost_ratio(graph: Prepared, analysis: Analysis, mode: Trials, engine: Engine) -> float:
+    """Of a trial to a scanned edge. The constants were measured on a CPU."""
+    scan = 1.5 if analysis.keying and mode is analysis.plain else 1
+    if mode.asks_adjacency:
+        scan = 3 if graph.indexed else 6
+    return (engine.cost_ratio + mode.costs.trial) / (scan + mode.costs.scan)
+
+
+def _keys(
+    graph: Prepared, kernel: Any, arrays: list[Tensor], integers: list[int], reals: list[float]
+) -> Tensor | None:
+    """The walk's key for each edge, from its own kernel. None if one is invalid."""
+    keys = memory.allocate((graph.num_edges,), torch.int64, graph.home)
+    invalid = keys.new_zeros(1)
+    none, no_call = graph.nothing, [0] * _CALL_INTEGERS
+    kernel(
+        graph.csr,
+        arrays,
+        no_call + integers,
+        [0.0] * _CALL_REALS + reals,
+        none,
+        none,
+        none,
+        keys,
+        invalid,
+    )
+    return None if invalid.item() else keys
 
 
 def _bind(
@@ -43,28 +71,41 @@ def _bind(
 ) -> Binding:
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)
-    analysis = program.analysis
+    analysis, keying = program.analysis, program.analysis.keying
     if analysis.reads_label and not graph.labelled:
         raise ValueError(f"{program.title} reads edge labels, but the graph was given no `label`")
     data = FieldData(graph, values, live, caution)
-    candidates = tables.choose(analysis, data)
-    num_labels = candidates.num_labels or (
-        graph.topology.label_span if analysis.wanted_label else 0
-    )
+    arrays, reals = [*map(data.array, program.arrays)], [values[name] for name in program.reals]
+    is_symmetric = analysis.asks_symmetry and graph.topology.is_symmetric
+    integers = [graph.by_id, is_symmetric, *(values[name] for name in program.integers)]
+
+    def keys() -> Tensor | None:
+        unused = [graph.nothing] * len(analysis.statistics)
+        return _keys(
+            graph, build.kernel(program, engine), arrays + unused, [0, 0, *integers], reals
+        )
+
+    candidates = tables.choose(analysis, data, keys)
+    mode = analysis.ordered if analysis.ordered and "origin" in candidates.parts else analysis.plain
+    has_factor = tables.has_factor(analysis, graph)
+    streams = has_factor and candidates.parts.keys().isdisjoint(("alias", "timeline"))
+    num_labels = candidates.num_labels
+    if keying and keying.key.op == "edge.label" and mode is analysis.plain:
+        num_labels = graph.topology.label_span
+    statistics = [
+        data.statistic(each) if each in mode.statistics else graph.nothing
+        for each in analysis.statistics
+    ]
     return Binding(
         program,
-        build.kernel(program, engine),
+        mode,
+        build.kernel(program.streaming if streams else program, engine),
         candidates,
-        candidates.tensors(graph.csr, wants_edges or analysis.reads_edge),
-        [*map(data.array, program.arrays), *map(data.statistic, analysis.statistics)],
-        [
-            num_labels,
-            candidates.labels_count_from_zero,
-            graph.by_id,
-            *(values[name] for name in program.integers),
-        ],
-        [values[name] for name in program.reals],
-        engine.cost_ratio / _scan_cost(graph, program),
+        candidates.tensors(graph.csr, wants_edges or mode.reads_edge),
+        arrays + statistics,
+        [num_labels, candidates.labels_count_from_zero, *integers],
+        reals,
+        _cost_ratio(graph, analysis, mode, engine),
         type(walk) in _PRESET_CLASSES,
     )
 

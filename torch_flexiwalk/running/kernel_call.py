@@ -5,7 +5,6 @@ csrc/bindings/walk.h is the other side.
 
 import math
 import threading
-import warnings
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -14,10 +13,9 @@ from torch import Tensor
 
 from ..base import checks, engines, memory
 from ..base.stamps import USUAL, Caution
-from ..compiler.errors import Line
-from ..compiler.program import Program
 from ..preparing.prepared_graph import Prepared
 from ..walks import DeepWalk, Walk, fields
+from . import slowness
 from .kernel_arguments import bind
 
 SAMPLERS = {"auto": 0, "rejection": 1, "reservoir": 2}
@@ -59,6 +57,7 @@ class Report(NamedTuple):
     trials: int
     scanned_edges: int
     unbounded_steps: int
+    in_loops: int
     next_walk: int
 
 
@@ -110,17 +109,6 @@ def _settings(options: Options, default_ratio: float) -> tuple[list[int], list[f
     return [checks.seed(seed), checks.integer("first_walk", first_walk), SAMPLERS[sampler]], reals
 
 
-def _warn_of_fallback(program: Program, scope: str, line: Line | None) -> None:
-    if not program.has_warned:
-        program.has_warned = True
-        warnings.warn(
-            f"{program.title}: no upper bound on the weight could be proved {scope}, so the "
-            "reservoir sampler reads whole rows. That is exact, but slow at hubs. To give a "
-            f"bound, write min(value, limit).\n  {line}",
-            stacklevel=4,
-        )
-
-
 def launch(
     graph: Prepared,
     start: Any,
@@ -151,7 +139,7 @@ def launch(
     integers, reals = _settings(options, bound.cost_ratio)
     program, wants_bounds = bound.program, options.sampler != "reservoir"
     if program.analysis.unbounded and wants_bounds:
-        _warn_of_fallback(program, "for any step", program.analysis.unbounded)
+        slowness.warn_of_no_bound(program, "for any step", program.analysis.unbounded)
 
     dtype = output_dtype(start)
     memory.check_output(
@@ -173,6 +161,8 @@ def launch(
 
     # A preset can fail only on its start nodes, which a GPU then reports by itself.
     waits = counts or on_host or not bound.is_preset
+    judges = not (bound.is_preset or program.has_warned) and options.sampler == "auto"
+    counts = counts or (judges and (engine.fills_lazily or not program.is_judged))  # dear on a GPU
     if count > 0:
         bound.kernel(
             bound.tensors
@@ -198,5 +188,9 @@ def launch(
         place = f"at node {outcome.fault_node} in walk {outcome.fault_walk}"
         raise program.sites[site].error(kind, program.title, place)
     if outcome.unbounded_steps and wants_bounds:
-        _warn_of_fallback(program, "at some steps", program.analysis.riskiest)
+        slowness.warn_of_no_bound(program, "at some steps", program.analysis.riskiest)
+    if judges and counts:
+        steps = outcome.rejection_steps + outcome.reservoir_steps
+        work = outcome.trials, outcome.scanned_edges, outcome.in_loops
+        slowness.note_work(program, bound.mode, steps, *work)
     return Result(nodes, edges, outcome)

@@ -1,9 +1,37 @@
 """Chooses the order of a walk's candidates, and the table that proposes them."""
 
+from collections.abc import Callable
+
+from torch import Tensor
+
 from ..compiler.analysis import Analysis
-from ..preparing import candidates, weights
+from ..compiler.derivation import WEIGHTS
+from ..compiler.keys import Keying
+from ..preparing import candidates, orders, weights
 from ..preparing.candidates import Candidates
+from ..preparing.orders import Order
+from ..preparing.prepared_graph import Prepared
 from .field_data import FieldData
+
+Keys = Callable[[], Tensor | None]  # of every edge, unless one is invalid
+
+
+def _order(keying: Keying, data: FieldData, keys: Keys) -> Order | None:
+    topology, source = data.graph.topology, keying.derivation
+    most = orders.MOST_CLASSES if keying.window == "kClass" else None
+    if not topology.indexed or data.graph.num_edges == 0 or data.is_read_afresh(source):
+        return None
+    if keying.key.op == "edge.label" and keying.window == "kLabel":
+        return topology.by_label()
+
+    def build() -> Order | None:
+        if (values := keys()) is None:
+            return None
+        if keying.window == "kRange":
+            return orders.by_key(topology.csr, values)
+        return orders.by_label(topology.csr, values, most)
+
+    return data.derived((keying.window == "kRange", most), [source], build)
 
 
 def _streamed_field(name: str, data: FieldData) -> Candidates | None:
@@ -19,23 +47,43 @@ def _streamed_field(name: str, data: FieldData) -> Candidates | None:
         return None
 
 
-def choose(analysis: Analysis, data: FieldData) -> Candidates:
-    graph, factor = data.graph, analysis.own_factor
-    if analysis.wanted_label:
-        return graph.grouped_by_label()
-    if analysis.key_field and (order := data.key_order(analysis.key_field)):
-        return Candidates(order)
-    if factor is None or graph.num_edges == 0:
+def has_factor(analysis: Analysis, graph: Prepared) -> bool:
+    """Whether this walk's edges are proposed unevenly on this graph."""
+    weighted = graph.csr.weight.numel() > 0
+    return graph.num_edges > 0 and bool(analysis.own_factor or (analysis.factor and weighted))
+
+
+def choose(analysis: Analysis, data: FieldData, keys: Keys) -> Candidates:
+    graph, keying, own = data.graph, analysis.keying, analysis.own_factor
+    order = keying and _order(keying, data, keys)
+    if graph.num_edges == 0 or not (order or own):
         return graph.plain
+    sources, window = [own or WEIGHTS], ""
+    if keying and order:
+        if (
+            not own
+            and analysis.factor
+            and keying.window == "kLabel"
+            and keying.key.op == "edge.label"
+        ):
+            return graph.grouped_by_label()
+        sources += filter(None, (keying.derivation, keying.slope_derivation))
+        window = keying.window
+    proposes = has_factor(analysis, graph)
     streams = data.live or not graph.indexed
 
     def build() -> Candidates:
-        if (
-            streams
-            and factor.per_edge_field
-            and (found := _streamed_field(factor.per_edge_field, data))
-        ):
-            return found
-        return candidates.with_own_table(graph.csr, {}, streams)
+        if streams and own and own.per_edge_field and not order:
+            if found := _streamed_field(own.per_edge_field, data):
+                return found
+        parts = dict(order or {})
+        if window == "kRange" and keying and (proposes or keying.slope):
+            parts |= candidates.timeline_parts(graph.csr)
+        elif analysis.factor_bound:
+            parts |= candidates.table_parts(graph.csr, parts, streams=True)
+            parts |= {} if streams else candidates.factor_cache(graph.csr)
+        elif proposes:
+            parts |= candidates.table_parts(graph.csr, parts, streams, window == "kClass")
+        return Candidates(parts | (candidates.own_summary(graph.csr) if own else {}))
 
-    return data.derived(("table", streams), [factor], build)
+    return data.derived(("table", window, streams, proposes), sources, build)
