@@ -40,7 +40,9 @@ def preset_sources(engine: object) -> list[str]:
         text = own_module("compiler.program").translation_unit(
             [program], engine.name, engine.header
         )
-        path = Path("build", "presets", f"{engine.name}_{program.title}{engine.suffix}")
+        path = Path(
+            "build", "presets", f"{engine.name}_{program.title}_{len(paths)}{engine.suffix}"
+        )
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists() or path.read_text() != text:
             path.write_text(text)

@@ -15,6 +15,25 @@ LENGTH, STEPS = 80, 1 << 20
 NODE2VEC = fw.Node2Vec(2, 0.5)
 
 
+PRESETS = {
+    "NonBacktracking": lambda d: fw.NonBacktracking(),
+    "UniformNodes": lambda d: UniformNodes(),
+    "Temporal": lambda d: fw.Temporal((d.uniform(len(d.col)) * 1e7).long()),
+    "Temporal(decay)": lambda d: fw.Temporal((d.uniform(len(d.col)) * 1e7).long(), decay=2e-5),
+    "Node2VecPlus": lambda d: fw.Node2VecPlus(2, 0.5),
+}
+
+
+class UniformNodes(fw.Walk):
+    """Metropolis-Hastings by `get_acceptance`."""
+
+    def get_weight(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> float:
+        return 1.0
+
+    def get_acceptance(self, graph: fw.GraphView, walker: fw.Walker, edge: fw.Edge) -> float:
+        return min(1.0, graph.degree(edge.src) / graph.degree(edge.dst))
+
+
 class Setting:
     def __init__(self, name: str, weights: str | None, loops: bool, device: str) -> None:
         rowptr, col = graphs.load(name)
@@ -38,7 +57,7 @@ class Setting:
 
     def measure(self, name: str) -> tuple[float, float, bool]:
         """The ratio when warm, the seconds of a small first call, and whether it warned."""
-        graph, walk = fw.Graph(*self.tensors), literature.WALKS[name](self.data)
+        graph, walk = fw.Graph(*self.tensors), (literature.WALKS | PRESETS)[name](self.data)
         fw.Graph([0, 0], [], label=[]).to(graph.device).walk([], 1, walk)  # compiles it
         graph.walk(self.start, 1, NODE2VEC)
         with warnings.catch_warnings(record=True) as caught:
@@ -61,6 +80,7 @@ def main() -> None:
     parser.add_argument("--graph", default="blogcatalog")
     parser.add_argument("--weights", help='"[1,5)" or pareto1 (default: none)')
     parser.add_argument("--walks", nargs="+", default=list(literature.WALKS))
+    parser.add_argument("--presets", action="store_const", dest="walks", const=list(PRESETS))
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--device", default="cuda" if torch.cuda.is_available() else "cpu")
     args = parser.parse_args()

@@ -49,11 +49,11 @@ programs = [fields.program_of(w, fields.values_of(w)) for w in (*presets.one_of_
 names = [f"cuda_{program.name}" for program in programs]
 assert not hasattr(torch.ops.flexiwalk_native, names[-1]) or device == "cuda"
 build.kernel(programs[-1], engines.CUDA)
-others = "summarize", "weigh", "row_statistics", "digest", "skipgram"
+others = "summarize", "weigh", "row_statistics", "digest", "thresholds", "skipgram"
 for name in (*names, *(f"cuda_{other}" for other in others)):
     operator = getattr(torch.ops.flexiwalk_native, name).default
     assert operator.has_kernel_for_dispatch_key("CUDA"), name
-print("CUDA kernels registered: 4 presets, a user's walk, the streaming passes and skip-gram")
+print("CUDA kernels registered: the presets, a user's walk, the streaming passes and skip-gram")
 """
 
 
@@ -100,7 +100,7 @@ def check_registers(log):
     pattern = r"entry function '(\w*walk_kernel\w*)' for 'sm_86'.*?"
     pattern += r"(\d+) bytes spill stores, (\d+) bytes spill loads.*?Used (\d+) registers"
     kernels = re.findall(pattern, log, re.DOTALL)
-    assert len(kernels) == 4 * 4, f"ptxas reported {len(kernels)} kernels, not four for each preset"
+    assert len(kernels) == 4 * 8, f"ptxas reported {len(kernels)} kernels, not four for each preset"
     for name, stores, loads, registers in kernels:
         assert stores == loads == "0" and int(registers) <= 64, (name, stores, loads, registers)
     counts = [int(kernel[3]) for kernel in kernels]

@@ -16,6 +16,10 @@ dataset = fw.distributed.WalkDataset(graph, 6, walk, batch_size=33, walks_per_no
 dataset.set_epoch(4)
 results = {
     "seeded": fw.distributed.walk(graph, start, 9, walk, seed=3, first_walk=7, return_edges=True),
+    "given": fw.distributed.walk(graph, start, 9, walk, seed=3, prev=start.flip(0)),
+    "timed": fw.distributed.walk(
+        graph, start, 9, fw.Temporal(torch.arange(graph.num_edges) % 97, start % 50), seed=3
+    ),
     "unseeded": fw.distributed.walk(graph, start, 9, walk),
     "batches": list(torch.utils.data.DataLoader(dataset, batch_size=None, num_workers=2)),
     "vectors": fw.embed(

@@ -158,20 +158,20 @@ def exact_walks(edges, walk, restart=0.0, stop=0.0):
     return found
 
 
-def interpreted_walks(graph, walk, start, length):
+def interpreted_walks(graph, walk, start, length, **beginning):
     """The same, from running any walk's class as Python."""
-    python, found = Interpreter(graph, walk), {}
+    python, found = Interpreter(graph, walk), defaultdict(float)
 
     def extend(walker, nodes, taken, mass):
         left = length - len(taken)
-        choices = list(python.choices(walker)) if left else []
-        if not choices:
-            found[(*nodes, *[-1] * left, *taken, *[-1] * left)] = mass
-        for edge, share in choices:
-            extend(python.moved(walker, edge), [*nodes, edge.dst], [*taken, edge.id], mass * share)
+        for after, edge, share in python.outcomes(walker) if left else [(None, None, 1.0)]:
+            if after is None:
+                found[(*nodes, *[-1] * left, *taken, *[-1] * left)] += mass * share
+            else:
+                extend(after, [*nodes, after.node], [*taken, edge.id if edge else -1], mass * share)
 
-    extend(python.begin(start), [start], [], 1.0)
-    return found
+    extend(python.begin(start, **beginning), [start], [], 1.0)
+    return dict(found)
 
 
 def nodes_only(exact, length, pad=None):

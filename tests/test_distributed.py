@@ -33,6 +33,12 @@ def test_ranks_together_equal_one_process(tmp_path, world):
     torch.manual_seed(0)
     alone = {
         "unseeded": [graph.walk(start, 9, walk)],
+        "given": [graph.walk(start, 9, walk, seed=3, prev=start.flip(0))],
+        "timed": [
+            graph.walk(
+                start, 9, fw.Temporal(torch.arange(graph.num_edges) % 97, start % 50), seed=3
+            )
+        ],
         "seeded": graph.walk(start, 9, walk, seed=3, first_walk=7, return_edges=True),
     }
     for key, expected in alone.items():

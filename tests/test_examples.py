@@ -48,6 +48,8 @@ def test_scores(name, arguments, measure, least, capsys, monkeypatch, tmp_path):
             r"Myriel: .*(MmeMagloire|MlleBaptistine|Napoleon|OldMan|Count|Cravatte)",
         ),
         ("custom_walks", r"SelfAvoiding: Valjean \w+"),
+        ("sample_nodes", r"all nodes: 6\.60\n.*plain walks: 12\.\d+\n.*Hastings: 6\.[56]"),
+        ("temporal_walks", r"Node \d+ before time \d+: \d+"),
         ("second_order_pagerank", r"Cosette 0\.2"),
     ],
 )
@@ -60,6 +62,11 @@ def test_the_plain_loop_on_cora(data, capsys, monkeypatch):
         "train_node2vec", capsys, monkeypatch, data / "cora/edges.tsv", data / "cora/labels.txt"
     )
     assert float(re.search(r"Micro-F1 ([\d.]+\d)", printed)[1]) > 0.78
+
+
+def test_temporal_walks_on_real_messages(data, capsys, monkeypatch):
+    printed = run("temporal_walks", capsys, monkeypatch, data / "collegemsg/messages.txt.gz")
+    assert len(set(re.findall(r"Node \d+ before time \d+: (\d+.*)", printed))) == 3
 
 
 def test_distributed_data_parallel():

@@ -8,7 +8,19 @@ from .inspection import explain, profile, transition_probabilities
 from .io import read_graph
 from .ops import flexi_walk
 from .skipgram import SkipGram, embed
-from .walks import DeepWalk, Edge, GraphView, MetaPath, Node2Vec, SecondOrderPageRank, Walk, Walker
+from .walks import (
+    DeepWalk,
+    Edge,
+    GraphView,
+    MetaPath,
+    Node2Vec,
+    Node2VecPlus,
+    NonBacktracking,
+    SecondOrderPageRank,
+    Temporal,
+    Walk,
+    Walker,
+)
 
 _moved.keep_importable()
 
@@ -20,8 +32,11 @@ __all__ = [
     "GraphView",
     "MetaPath",
     "Node2Vec",
+    "Node2VecPlus",
+    "NonBacktracking",
     "SecondOrderPageRank",
     "SkipGram",
+    "Temporal",
     "Walk",
     "Walker",
     "__version__",

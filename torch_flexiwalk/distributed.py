@@ -37,6 +37,9 @@ def walk(
     start = checks.integers("start", start)
     checks.nodes("start", start, graph.num_nodes)
     index = work_split.share(0, len(start), *ranks.place())
+    settings = work_split.part_of(
+        work_split.with_checked_prev(settings, len(start), graph.num_nodes), index
+    )
     nodes, edges, _ = launch(
         internals(graph).prepared,
         start[index],
@@ -77,7 +80,7 @@ class WalkDataset(IterableDataset[Tensor]):
         seed: int | None = None,
         **options: Any,
     ) -> None:
-        if unusable := {"first_walk", "return_edges"} & set(options):
+        if unusable := {"first_walk", "return_edges", "prev"} & set(options):
             raise TypeError(f"WalkDataset takes no {unusable.pop()}")
         self.batch_size = checks.integer("batch_size", batch_size, 1)
         self.seed = ranks.agreed_seed(seed)

@@ -304,6 +304,7 @@ class Graph:
         devices: Sequence[Device] | None = None,
         live: bool | None = None,
         weight: Any = None,
+        prev: Any = None,
     ) -> Tensor | tuple[Tensor, Tensor]:
         """Samples one random walk from each start node.
 
@@ -324,6 +325,7 @@ class Graph:
                 True if one of them requires grad. It changes the draws, and not their distribution.
             weight: `[num_edges]` weights for this call alone, in the order that the edges were
                 given. Such a call is live.
+            prev: `[num_walks]` previous nodes, or -1. The first step then goes as later ones do.
 
         Returns:
             `[num_walks, walk_length + 1]` nodes on the graph's device, padded with -1; int32 if
@@ -334,7 +336,9 @@ class Graph:
             weight, live = checks.tensor("weight", weight), True
         elif self._borrowed and is_live(live, None, walk):
             weight, live = self._borrowed.get("weight", (None,))[0], True
-        options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live)
+        options = Options(
+            seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live, prev
+        )
         if devices is not None:
             if isinstance(devices, str) or len(devices) == 0:
                 raise ValueError(f"devices must be a list of at least one device, got {devices!r}")

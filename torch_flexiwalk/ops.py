@@ -87,8 +87,9 @@ def record(
         *fields.pack(DeepWalk() if walk is None else walk),
         drawn,
         seed - 2**64 if seed >= 2**63 else seed,
-        *options[1:-1],
+        *options[1:7],
         live,
+        None if options.prev is None else torch.as_tensor(options.prev),
     )
     return result
 
@@ -198,6 +199,7 @@ def flexi_walk(
     sampler: str = "auto",
     cost_ratio: float | None = None,
     live: bool | None = None,
+    prev: Any = None,
 ) -> Tensor | tuple[Tensor, Tensor]:
     """Samples one random walk from each start node of a CSR graph.
 
@@ -220,7 +222,9 @@ def flexi_walk(
         None if weight is None else checks.tensor("weight", weight),
         None if label is None else checks.tensor("label", label),
     )
-    options = Options(seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live)
+    options = Options(
+        seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live, prev
+    )
     nodes, edges = _walk_csr(graph, start, walk_length, walk, options)
     return (nodes, edges) if return_edges else nodes
 
@@ -278,7 +282,8 @@ _library.define(
     "_sample(Tensor rowptr, Tensor col, Tensor? weight, Tensor? label, Tensor start, "
     "SymInt walk_length, str layout, float[] reals, SymInt[] integers, Tensor[] tensors, "
     "Tensor? drawn_seed, SymInt seed, SymInt first_walk, bool return_edges, float restart, "
-    "float stop, str sampler, float? cost_ratio, bool? live=None) -> (Tensor, Tensor)",
+    "float stop, str sampler, float? cost_ratio, bool? live=None, Tensor? prev=None) "
+    "-> (Tensor, Tensor)",
     tags=(torch.Tag.pt2_compliant_tag, torch.Tag.cudagraph_unsafe),
 )
 _library.impl("walk", _walk, "CompositeImplicitAutograd")

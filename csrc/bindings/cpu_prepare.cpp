@@ -36,6 +36,13 @@ void row_statistics(Tensor rowptr, Tensor values, Tensor index, bool is_real, Te
   for_each_row(rowptr, [statistics](int64_t node, Row) { statistics.compute(node, Solo{}); });
 }
 
+void thresholds(Tensors tensors, bool by_id, double gamma, Tensor result) {
+  const Graph graph = graph_of(tensors, by_id);
+  double* out = pointer<double>(result);
+  for_each_row(tensors[0],
+               [&](int64_t node, Row) { out[node] = noise_threshold(graph, node, gamma, Solo{}); });
+}
+
 // Returns the findings, and copies `col` into `narrow` unless that is empty.
 int64_t survey(Tensor rowptr, Tensor col, Tensor narrow) {
   const int64_t* offsets = pointer<int64_t>(rowptr);
@@ -124,6 +131,7 @@ FW_OPERATOR(CPU, "cpu_fill_table", "(Tensor[] graph, int num_labels) -> ()", &fi
 FW_OPERATOR(CPU, "cpu_weigh", FW_WEIGH_SCHEMA, &weigh)
 FW_OPERATOR(CPU, "cpu_row_statistics", FW_ROW_STATISTICS_SCHEMA, &row_statistics)
 FW_OPERATOR(CPU, "cpu_is_symmetric", "(Tensor[] graph) -> bool", &is_symmetric)
+FW_OPERATOR(CPU, "cpu_thresholds", FW_THRESHOLDS_SCHEMA, &thresholds)
 FW_OPERATOR(CPU, "cpu_survey", "(Tensor rowptr, Tensor col, Tensor(a!) narrow) -> int", &survey)
 FW_OPERATOR(CPU, "cpu_sort_edges",
             "(Tensor rowptr, Tensor source, Tensor keys, Tensor(a!) order) -> ()", &sort_edges)

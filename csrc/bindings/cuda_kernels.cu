@@ -24,6 +24,11 @@ void row_statistics(Tensor rowptr, Tensor values, Tensor index, bool is_real, Te
          statistics_of(rowptr, values, index, is_real, table), table.size(0));
 }
 
+void thresholds(Tensors tensors, bool by_id, double gamma, Tensor out) {
+  launch(out, out.numel(), cuda::thresholds_kernel, graph_of(tensors, by_id), gamma,
+         pointer<double>(out));
+}
+
 void digest(Tensor tensor, int64_t bytes, int64_t unit, Tensor sum) {
   const Digest digest(pointer<void>(tensor), bytes, unit);
   launch(sum, digest.pieces() / cuda::kLanes + 1, cuda::digest_kernel, digest,
@@ -45,6 +50,7 @@ FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("digest"),
             "(Tensor tensor, int bytes, int unit, Tensor(a!) sum) -> ()", &digest)
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("weigh"), FW_WEIGH_SCHEMA, &weigh)
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("row_statistics"), FW_ROW_STATISTICS_SCHEMA, &row_statistics)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("thresholds"), FW_THRESHOLDS_SCHEMA, &thresholds)
 FW_SKIPGRAM_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("skipgram"), CudaTrainer)
 
 }  // namespace flexiwalk::bindings

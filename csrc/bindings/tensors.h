@@ -17,6 +17,7 @@
 
 #define FW_ROW_STATISTICS_SCHEMA \
   "(Tensor rowptr, Tensor values, Tensor index, bool is_real, Tensor(a!) table) -> ()"
+#define FW_THRESHOLDS_SCHEMA "(Tensor[] graph, bool by_id, float gamma, Tensor(a!) out) -> ()"
 #define FW_WEIGH_SCHEMA \
   "(Tensor[] graph, bool by_id, Tensor(a!) summary, Tensor(b!) sums, Tensor(c!) invalid) -> ()"
 

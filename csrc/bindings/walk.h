@@ -1,13 +1,16 @@
 // The operator that each walk gets on each engine. torch_flexiwalk/running is the other side.
 #pragma once
 
+#include <optional>
+
 #include "bindings/candidates.h"
 #include "core/job.h"
 
 #define FW_WALK_OPERATOR(key, name, Engine, Policy)                                             \
   FW_OPERATOR(key, name,                                                                        \
               "(Tensor[] graph, Tensor[] arrays, int[] integers, float[] reals, Tensor start, " \
-              "Tensor streams, Tensor(a!) nodes, Tensor(b!) edges, Tensor(c!) report) -> ()",   \
+              "Tensor streams, Tensor(a!) nodes, Tensor(b!) edges, Tensor(c!) report, "         \
+              "Tensor? prev=None) -> ()",                                                       \
               (&flexiwalk::bindings::walk<Engine, Policy>))
 
 namespace flexiwalk::bindings {
@@ -30,7 +33,8 @@ enum Real { kRestart, kStop, kCostRatio, kReals };
 inline std::vector<Field> fields_of(const Tensors& arrays) {
   std::vector<Field> fields;
   for (const Tensor& tensor : arrays)
-    fields.push_back({array(tensor), tensor.size(0), tensor.dim() > 1 ? tensor.size(1) : 1});
+    fields.push_back({array(tensor), tensor.size(0), tensor.dim() > 1 ? tensor.size(1) : 1,
+                      tensor.dim() > 2 ? tensor.size(2) : 1});
   return fields;
 }
 
@@ -38,7 +42,8 @@ inline std::vector<Field> fields_of(const Tensors& arrays) {
 // invalid.
 template <class Engine, class Policy>
 void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vector<double> reals,
-          Tensor start, Tensor streams, Tensor nodes, Tensor edges, Tensor report) {
+          Tensor start, Tensor streams, Tensor nodes, Tensor edges, Tensor report,
+          std::optional<Tensor> prev) {
   const std::vector<Field> fields = fields_of(arrays);
   const Policy policy(Arguments{reals.data() + kReals, integers.data() + kIntegers, fields.data()});
   Graph view = graph_of(graph, integers[kWeightById]);
@@ -50,6 +55,7 @@ void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vec
   }
   const Request request{array(start),
                         pointer<int64_t>(streams),
+                        prev ? array(*prev) : Array{},
                         start.numel(),
                         static_cast<int32_t>(nodes.size(1) - 1),
                         nodes.scalar_type() == Type::Long,

@@ -170,6 +170,29 @@ FW_INLINE Interval pow(Interval a, Interval b) {
                              ::pow(a.hi, b.hi), ::pow(a.mean, b.mean), a.suspect || b.suspect));
 }
 
+FW_INLINE Interval asserted(Interval a, Interval holds) {
+  return flagged(a, holds.suspect || holds.lo < 1);
+}
+FW_INLINE Interval is_computed(Interval a) { return between(1, 1, a.suspect); }
+
+// Two's complement keeps a result within the power of two that holds both operands.
+FW_INLINE Interval bit_xor(Interval a, Interval b) {
+  const double size = lesser(2 * greater(abs(a).hi, abs(b).hi) + 1, 0x1p63);
+  return between(a.lo < 0 || b.lo < 0 ? -size : 0, size, a.suspect || b.suspect);
+}
+FW_INLINE Interval bit_or(Interval a, Interval b) { return bit_xor(a, b); }
+FW_INLINE Interval bit_and(Interval a, Interval b) {
+  if (a.lo < 0 && b.lo < 0) return bit_xor(a, b);
+  return between(0, lesser(a.lo < 0 ? kInfinity : a.hi, b.lo < 0 ? kInfinity : b.hi),
+                 a.suspect || b.suspect);
+}
+FW_INLINE Interval shift_left(Interval a, Interval count) {
+  return flagged(mul(a, pow(point(2.0), count)), count.lo < 0);
+}
+FW_INLINE Interval shift_right(Interval a, Interval count) {
+  return between(lesser(a.lo, 0.0), greater(a.hi, 0.0), a.suspect || count.suspect || count.lo < 0);
+}
+
 // A function that rises over its domain [from, to].
 #define FW_RISING(name, from, to)                                                             \
   FW_INLINE Interval name(Interval a) {                                                       \

@@ -29,6 +29,7 @@ constexpr int32_t kBadStart = -1;
 struct Request {
   Array start;
   const int64_t* streams;  // if null, walk i has stream first_walk + i
+  Array prev;              // absent unless given
   int64_t num_walks;
   int32_t length;
   bool wide;            // outputs are int64, else int32
@@ -148,9 +149,13 @@ struct Job {
     end(c);
   }
 
-  FW_INLINE void make_new(Cursor& c) const {
+  FW_INLINE uint64_t index_of(int64_t walk) const {
+    return request.first_walk + (request.streams ? request.streams[walk] : walk);
+  }
+
+  FW_INLINE void make_new(Cursor& c, int32_t prev = -1) const {
     c.walker.node = c.walker.start;
-    c.walker.prev = -1;
+    c.walker.prev = prev;
     c.walker.step = 0;
     Scope s = scope(c);
     policy.init(s, c.walker);
@@ -158,15 +163,16 @@ struct Job {
   }
 
   FW_INLINE void begin(Cursor& c, int64_t walk) const {
-    const uint64_t stream = request.first_walk + (request.streams ? request.streams[walk] : walk);
-    c = {Random::stream(request.seed, stream), walk, 0, {}};
+    c = {Random::stream(request.seed, index_of(walk)), walk, 0, {}};
+    if constexpr (Policy::kReadsIndex) c.walker.index = index_of(walk);
     const int64_t start = request.start.integer(walk);
     if (FW_UNLIKELY(start < 0 || start >= graph.num_nodes)) {
       write_node(c, -1);
       return fail(c, kBadStart);
     }
     write_node(c, c.walker.start = start);
-    make_new(c);
+    const int64_t prev = request.prev.data ? request.prev.integer(walk) : -1;
+    make_new(c, prev < 0 ? -1 : graph.confine(prev));
   }
 
   FW_INLINE void restart(Cursor& c) const {
@@ -174,15 +180,38 @@ struct Job {
     make_new(c);
   }
 
-  FW_INLINE void dead_end(Cursor& c) const { request.restart > 0 ? restart(c) : end(c); }
+  FW_INLINE void dead_end(Cursor& c) const {
+    bool restarts = request.restart > 0;
+    if constexpr (Policy::kRestarts) {
+      Scope s = scope(c);
+      restarts |= policy.restart(s, c.walker) > 0;
+    }
+    restarts ? restart(c) : end(c);
+  }
 
-  FW_INLINE bool interruptible() const { return request.stop > 0 || request.restart > 0; }
+  FW_INLINE bool interruptible() const {
+    return Policy::kStops || Policy::kRestarts || request.stop > 0 || request.restart > 0;
+  }
 
-  // Draws `stop`, then `restart`. True if either took the place of this step.
+  // Draws the stops, then the restarts. True if one of them, or a fault, took the step's place.
   FW_INLINE bool interrupt(Cursor& c) const {
-    if (request.stop > 0 && c.random.uniform() < request.stop) return end(c), true;
-    if (request.restart > 0 && c.random.uniform() < request.restart) return restart(c), true;
-    return false;
+    const auto happens = [&](double chance) { return chance > 0 && c.random.uniform() < chance; };
+    Scope s = scope(c);
+    bool stops = happens(request.stop);
+    if constexpr (Policy::kStops) stops = stops || happens(policy.stop(s, c.walker));
+    bool restarts = !stops && happens(request.restart);
+    if constexpr (Policy::kRestarts)
+      restarts = restarts || (!stops && happens(policy.restart(s, c.walker)));
+    if (FW_UNLIKELY(s.fault)) return fail(c, s.fault), true;
+    if (stops) end(c);
+    if (restarts) restart(c);
+    return stops || restarts;
+  }
+
+  // A previous node that was given, or a first edge that was not accepted, can make a step that
+  // the compiler did not foresee. All of its row is scanned.
+  FW_INLINE bool is_unforeseen(const Cursor& c) const {
+    return Policy::kTiesStepToPrev && (c.walker.prev < 0) != (c.walker.step == 0);
   }
 
   FW_INLINE int64_t position_of(int64_t candidate) const {
@@ -228,8 +257,17 @@ struct Job {
     return {node, graph.confine(dst), position, graph.stored_weight(position)};
   }
 
-  // Takes a candidate edge. Reads of the edge that the policy does not use compile away.
+  // Takes a candidate edge, unless the walk declines it and stays. Reads of the edge that the
+  // policy does not use compile away.
   FW_INLINE void move(Cursor& c, int32_t dst, int64_t candidate) const {
+    if constexpr (Policy::kAccepts) {
+      Scope s = scope(c);
+      const double chance =
+          policy.acceptance(s, c.walker, edge_at(c.walker.node, dst, position_of(candidate)));
+      if (FW_UNLIKELY(s.fault)) return fail(c, s.fault);
+      if (!(c.random.uniform() < chance))
+        return ++c.walker.step, append_without_edge(c, c.walker.node);
+    }
     if (request.edges) write_edge(c, graph.id_at(position_of(candidate)));
     const int64_t position =
         position_of(candidate);  // a read of its own, so that it can be dropped
@@ -263,13 +301,13 @@ struct Job {
     s.allowance = Scope::kAllowance;
     const KeyRange range =
         Policy::Key::range(policy.least_key(s, c.walker), policy.greatest_key(s, c.walker));
-    return (faulty = s.fault) ? KeyRange{INT64_MIN, INT64_MAX} : range;
+    return (faulty = s.fault || is_unforeseen(c)) ? KeyRange{INT64_MIN, INT64_MAX} : range;
   }
 
   // The candidates in a group. If the window's own expression faults, all of the row is returned
   // with `faulty` set, and a scan finds whether the walk's code really gets there.
   FW_INLINE Row row(const Cursor& c, int64_t group, bool& faulty) const {
-    faulty = false;
+    if ((faulty = is_unforeseen(c))) return graph.row(c.walker.node);
     if constexpr (Policy::kWindow == Window::kLabel) {
       if (group == -1) return {0, 0};
       faulty = group == kFaultyGroup;
@@ -288,7 +326,12 @@ struct Job {
                             int64_t position, bool near) const {
     if constexpr (Policy::kAsksAdjacency) s.know(walker.prev, dst, near);
     const double weight = Policy::kFactorsWeight ? 1 : graph.weight_at(position);
-    return policy.weight(s, walker, {walker.node, dst, position, weight});
+    const Edge edge{walker.node, dst, position, weight};
+    if constexpr (Policy::kLogarithmic) {
+      return portable_exp(policy.log_weight(s, walker, edge) - s.top_log);
+    } else {
+      return policy.weight(s, walker, edge);
+    }
   }
 
   // What a trial tests: the weight over the factor that the candidate was proposed by. After a

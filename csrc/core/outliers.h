@@ -40,6 +40,8 @@ FW_INLINE Region region_of(const Job<Policy>& job, const typename Job<Policy>::C
   } else {
     const double area = greater(height.hi - cap.hi, 0.0) * (walker.step + 1) *
                         pair_width<kProposal>(job, walker.node, row);
+    // The cap leaves out the previous node, which must therefore be in the trail.
+    if (walker.step == 0 || s.trail.integer(s.cell - 1) != walker.prev) return {top, 0};
     const bool pays =
         !(s.must_scan | cap.suspect | height.suspect) && cap.lo >= 0 && cap.hi + area < top;
     return pays ? Region{cap.hi, area} : Region{top, 0};

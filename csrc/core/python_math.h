@@ -14,7 +14,10 @@ enum class Fault : int32_t {
   kOverflow,
   kDomain,
   kInexact,
-  kLoop
+  kLoop,
+  kAssertion,
+  kProbability,
+  kLogWeight
 };
 
 // A place in the walk's source. The first fault wins.
@@ -23,7 +26,7 @@ struct Site {
   int32_t id;
 
   FW_INLINE int raise(Fault kind) const {
-    if (!fault) fault = id * 8 + static_cast<int32_t>(kind);
+    if (!fault) fault = id * 16 + static_cast<int32_t>(kind);
     return 0;
   }
 };
@@ -34,6 +37,31 @@ constexpr int64_t kLoopLimit = 100'000'000;
 
 FW_INLINE double checked_weight(double w, Site site) {
   return FW_UNLIKELY(!(w >= 0 && w < kInfinity)) ? site.raise(Fault::kWeight) : w;
+}
+
+FW_INLINE double checked_log_weight(double x, Site site) {
+  return FW_UNLIKELY(!(x < kInfinity)) ? site.raise(Fault::kLogWeight) : x;
+}
+
+FW_INLINE double checked_probability(double p, Site site) {
+  return FW_UNLIKELY(!(p >= 0 && p <= 1)) ? site.raise(Fault::kProbability) : p;
+}
+
+template <class T>
+FW_INLINE T asserted(T value, bool holds, Site site) {
+  if (FW_UNLIKELY(!holds)) site.raise(Fault::kAssertion);
+  return value;
+}
+
+FW_INLINE int64_t shift_right(int64_t a, int64_t count, Site site) {
+  return FW_UNLIKELY(count < 0) ? site.raise(Fault::kDomain) : a >> lesser<int64_t>(count, 63);
+}
+
+FW_INLINE int64_t shift_left(int64_t a, int64_t count, Site site) {
+  if (FW_UNLIKELY(count < 0)) return site.raise(Fault::kDomain);
+  if (a == 0) return 0;
+  const int64_t shifted = static_cast<uint64_t>(a) << (count & 63);
+  return FW_UNLIKELY(count > 63 || shifted >> count != a) ? site.raise(Fault::kOverflow) : shifted;
 }
 
 FW_INLINE int64_t add(int64_t a, int64_t b, Site site) {

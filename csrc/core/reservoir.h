@@ -61,6 +61,21 @@ struct Scale {
   }
 };
 
+// For log weights, a first pass finds the greatest, which the others are then measured from.
+template <class Policy, class Team>
+FW_TEAM void find_top_log(const Job<Policy>& job, Scope& s,
+                          const Walker<typename Policy::State>& walker, Row row, const Team& team) {
+  if constexpr (Policy::kLogarithmic) {
+    double top = -kInfinity;
+    for (int64_t i = row.begin + team.member; i < row.end() && !s.fault; i += Team::kSize)
+      top = greater(
+          top, job.policy.log_weight(
+                   s, walker, job.edge_at(walker.node, job.candidates.col[i], job.position_of(i))));
+    top = team.max(top);
+    s.top_log = top > -kInfinity ? top : 0;
+  }
+}
+
 // The whole transition weight of a candidate, scaled.
 template <class Policy, class IsNear>
 FW_INLINE double scan_weight(const Job<Policy>& job, Scope& s,

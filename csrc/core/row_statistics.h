@@ -32,4 +32,26 @@ struct RowStatistics {
   }
 };
 
+// node2vec+'s noise threshold: the mean of a row's weights plus `gamma` standard deviations, or 0.
+template <class Team>
+FW_TEAM double noise_threshold(const Graph& graph, int64_t node, double gamma, const Team& team) {
+  const Row row = graph.row(node);
+  const double max = graph.weight.data && row.size ? graph.summary[node].max : row.size > 0;
+  if (!(max > 0)) return 0;
+  // Rounding must not lift the mean of equal weights above them.
+  const RowSummary* summary = graph.weight.data ? graph.summary + node : nullptr;
+  double mean = !summary                   ? 1
+                : summary->sum < kInfinity ? summary->sum / row.size
+                                           : summary->relative_sum / row.size * max;
+  mean = lesser(mean, max);
+  double squares = 0;
+  for (int64_t edge = row.begin + team.member; gamma != 0 && edge < row.end();
+       edge += Team::kSize) {
+    const double deviation = (graph.weight_at(edge) - mean) / max;
+    squares += deviation * deviation;
+  }
+  const double spread = sqrt(team.sum(squares) / row.size);
+  return greater(mean + (spread > 0x1p-48 ? gamma * spread * max : 0), 0.0);
+}
+
 }  // namespace flexiwalk

@@ -21,7 +21,7 @@ class FlatLoop : Worker<Policy> {
     typename Base::Cursor cursor;
     int64_t group;
     Dart dart;
-    bool alive = false, aimed = false;
+    bool alive = false, aimed = false, decides = false;
   };
 
  public:
@@ -60,8 +60,18 @@ class FlatLoop : Worker<Policy> {
     slot.group = this->prefetch_row(slot.cursor);
   }
 
+  // An acceptance usually reads the degree of the node that was drawn, so it waits for that to
+  // load.
+  FW_INLINE bool decide(Slot& slot) {
+    slot.decides = false;
+    job.move(slot.cursor, slot.dart.dst, proposed_edge<kProposal>(job, slot.dart));
+    after_step(slot);
+    return slot.alive;
+  }
+
   FW_INLINE void take_aim(Slot& slot, bool interruptible) {
     auto& c = slot.cursor;
+    if (Policy::kAccepts && slot.decides && !decide(slot)) return;
     if (interruptible && job.interrupt(c)) return after_step(slot);
     bool faulty;
     const Row row = job.row(c, slot.group, faulty);
@@ -83,6 +93,10 @@ class FlatLoop : Worker<Policy> {
     const bool moves = kProposal == Proposal::kUniform || dst != kNoNode;
     if (FW_UNLIKELY(!moves)) {
       job.dead_end(c);
+    } else if (Policy::kAccepts) {
+      slot.dart.dst = dst;
+      prefetch(job.graph.rowptr + dst), prefetch(job.graph.rowptr + dst + 1);
+      return slot.decides = true;
     } else {
       job.move(c, dst, proposed_edge<kProposal>(job, slot.dart));
     }

@@ -178,7 +178,7 @@ class TrialLoop : Worker<Policy> {
     const int64_t group = slot->row.begin;
     bool faulty;
     if constexpr (kLocates) {
-      faulty = job.ordered() && slot->faulty;
+      faulty = job.ordered() ? slot->faulty : job.is_unforeseen(c);
       if (!job.ordered()) slot->row = job.graph.row(group);
     } else {
       slot->row = job.row(c, group, faulty);
@@ -189,6 +189,9 @@ class TrialLoop : Worker<Policy> {
   FW_INLINE bool ready_table(Slot* slot, int64_t group) {
     const auto& c = slot->cursor;
     if (!this->template is_tabled<kProposal>(c.walker.node)) return false;
+    if (Policy::kOutliers == Outliers::kLinked && c.walker.prev >= 0 &&
+        !this->template is_tabled<kProposal>(c.walker.prev))
+      return false;
     if constexpr (kDescends) {
       slot->descent.pool.row = slot->row;
       return measure<kProposal>(job, c, group, slot->descent.pool);

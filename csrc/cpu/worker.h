@@ -97,6 +97,7 @@ class Worker {
     // Two sorted rows of like size are cheaper to merge than to search.
     const bool merges = !job.candidates.windowed() && previous.size < 4 * row.size;
     Scope s = job.scope(c);
+    find_top_log(job, s, walker, row, Solo{});
     Random random = c.random;
     Reservoir reservoir;
     Scale scale;

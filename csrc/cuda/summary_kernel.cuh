@@ -48,4 +48,12 @@ static __global__ void statistics_kernel(const __grid_constant__ RowStatistics s
     statistics.compute(node, Warp{});
 }
 
+static __global__ void thresholds_kernel(const __grid_constant__ Graph graph, double gamma,
+                                         double* out) {
+  for (int64_t node = warp_index(); node < graph.num_nodes; node += warp_count()) {
+    const double threshold = noise_threshold(graph, node, gamma, Warp{});
+    if (lane() == 0) out[node] = threshold;
+  }
+}
+
 }  // namespace flexiwalk::cuda

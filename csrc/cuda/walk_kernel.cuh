@@ -86,6 +86,7 @@ __device__ __forceinline__ void scan(const Job<Policy>& job, typename Job<Policy
   const auto walker = broadcast(c.walker, leader);
   Scope s = job.scope(c);
   s.cell = broadcast(s.cell, leader);
+  find_top_log(job, s, walker, row, warp);
   const auto is_near = [&](int32_t dst) {
     return walker.prev >= 0 && graph.find(graph.row(walker.prev), dst) >= 0;
   };

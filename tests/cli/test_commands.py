@@ -97,6 +97,25 @@ def test_a_converted_graph_gives_the_same_walks(run, tmp_path):
     assert "do not apply" in run("walk saved --directed -o 1.txt", status=1)
 
 
+@pytest.mark.parametrize("origin", [0, 0.5, 1_700_000_000 * 10**9])
+def test_a_temporal_walk(run, tmp_path, origin):
+    rows = [("c", "d", 2), ("a", "b", 1), ("b", "c", 2), ("c", "e", 0)]
+    text = "from,to,when\n" + "".join(f"{u},{v},{origin + t}\n" for u, v, t in rows)
+    command = "walk in -o w --directed --time when --walks-per-node 1"
+    run(f"{command} --decay 3", text)
+    assert "a b c" in (tmp_path / "w").read_text().split("\n")
+    run(f"{command} --backward")
+    assert {"a b", "b c e"} <= set((tmp_path / "w").read_text().split("\n"))
+
+
+def test_presets_by_name(run, tmp_path):
+    run("walk in -o w --walk non_backtracking --walk-length 4 --walks-per-node 1", "a b\nb c\n")
+    assert (tmp_path / "w").read_text().startswith("a b c b a\n")
+    run("walk in -o w --walk node2vec+ --p 1e-9 --gamma 1 --walk-length 4")
+    assert (tmp_path / "w").read_text().startswith("a b a b a\n")
+    assert "'x' is not a number" in run("walk in -o w --time t", "from,to,t\na,b,x\n", status=1)
+
+
 def test_a_walk_from_a_file(run, tmp_path):
     run(
         f"walk in -o w --walk {ROOT}/examples/custom_walks.py:NonBacktracking --walks-per-node 1",
@@ -104,8 +123,7 @@ def test_a_walk_from_a_file(run, tmp_path):
     )
     assert (tmp_path / "w").read_text().split("\n")[0::2] == ["a b c", "c b a"]
     run(
-        f"walk in -o w --walk {ROOT}/examples/custom_walks.py:Node2VecPlus "
-        "--set p=1e-9 --walk-length 4"
+        f"walk in -o w --walk {ROOT}/examples/custom_walks.py:Homesick --set p=1e-9 --walk-length 4"
     )
     assert (tmp_path / "w").read_text().startswith("a b a b a\n")
 

@@ -19,6 +19,7 @@ FLOATS += [
     "self.per_node[walker.prev]",
 ]
 FLOATS += ["graph.edge_weight(walker.prev, edge.dst)", "graph.edge_weight(edge.dst, walker.start)"]
+FLOATS += ["self.cube[edge.label, walker.step % 2, edge.dst]", "halved(edge.weight)"]
 INTS = [
     "edge.dst",
     "edge.label",
@@ -37,6 +38,9 @@ INTS += [
     "graph.degree(walker.prev)",
     "walker.visits(edge.dst)",
     "len(self.items)",
+    "min(walker.index, 0)",  # the same for all, so that one distribution serves
+    "graph.common_neighbors(walker.prev, edge.dst)",
+    "sum(other.label for other in graph.edges(edge.dst) if other.weight > 0.3)",
 ]
 TESTS = [
     "edge.dst == walker.prev",
@@ -47,6 +51,11 @@ TESTS += [
     "walker.prev < 0",
     "edge.label == walker.step % 2",
     "self.per_edge[edge.id] > walker.level",
+    "edge.dst in (1, self.k, walker.step)",
+    "edge.weight not in self.items",
+    "any(item > edge.weight for item in self.items)",
+    "all(other.dst != walker.start for other in graph.edges(edge.dst))",
+    "self.absent is None",
 ]
 FUNCTIONS = [
     "sqrt",
@@ -100,6 +109,15 @@ STATIC = [
     "(1 + graph.degree(edge.dst)) ** self.b",
 ]
 
+LOGS = [
+    "self.b * wait",
+    "-abs(wait)",
+    "math.log(edge.weight + 0.1)",
+    "self.per_node[edge.dst]",
+    "(2.0 if edge.dst == walker.prev else 0.0)",
+    "300 * walker.step",
+]
+
 HEAD = """
 class Random{number}(fw.Walk):
     a: float
@@ -109,6 +127,8 @@ class Random{number}(fw.Walk):
     per_edge: torch.Tensor
     per_node: torch.Tensor
     stamps: torch.Tensor
+    cube: torch.Tensor
+    absent: torch.Tensor | None = None
     def init(self, graph, walker): walker.level = -0.5
     def update(self, graph, walker, edge): walker.level = self.per_edge[edge.id]
     def helper(self, x, y):
@@ -125,6 +145,7 @@ class Writer(random.Random):
         a, b = self.integer(depth - 1), self.integer(self.randrange(depth))
         return self.choice(
             [f"({a} {self.choice(['+', '-', '*', '//', '%'])} {b})"] * 5
+            + [f"({a} {self.choice('&|^')} {b})", f"(~{a} {self.choice(['<<', '>>'])} {b} % 5)"]
             + [
                 f"abs({a})",
                 f"(-{a})",
@@ -255,6 +276,8 @@ class Writer(random.Random):
                 f"        {line}\n" for line in self.product()
             )
         if self.random() < 0.1:
+            lines.append(f"assert {self.test(0)} or {self.test(1)}")
+        if self.random() < 0.1:
             lines.append("x, n = n * 0.5, int(x > 0)")
         lines += [line for _ in range(self.randrange(4)) for line in self.statement(2)] + [
             self.result()
@@ -262,6 +285,35 @@ class Writer(random.Random):
         return HEAD.format(number=number) + "".join(f"        {line}\n" for line in lines)
 
 
+def extended(seed, count):
+    """Subclasses of the first walks, with log weights and the methods that return a chance."""
+    writer, lines = Writer(seed), []
+    writer.has_locals = False
+    for number in range(count):
+        lines += [f"class Extended{number}(Random{number}):"]
+        if number % 2:
+            lines += [
+                "    def get_log_weight(self, graph, walker, edge):",
+                "        wait = self.per_edge[edge.id] - walker.level",
+                f"        if {writer.choice(GUARDS)}: return -math.inf",
+                f"        return {writer.choice(LOGS)} + {writer.choice(LOGS)} - 900",
+            ]
+        else:
+            lines += [
+                "    def get_weight(self, graph, walker, edge):",
+                f"        return super().get_weight(graph, walker, edge) + ({writer.test(0)})",
+            ]
+        for name in writer.sample(["acceptance", "stop", "restart"], writer.randint(1, 3)):
+            takes_edge = name == "acceptance"
+            value = writer.real(1) if takes_edge else "walker.level + walker.step"
+            lines += [
+                f"    def get_{name}(self, graph, walker{', edge' * takes_edge}):",
+                f"        return {0.7 if takes_edge else 0.2} + math.tanh({value}) / 5",
+            ]
+    return "\n".join(lines) + "\n"
+
+
 def source(seed, count):
     writer = Writer(seed)
-    return "import math, torch, torch_flexiwalk as fw\n" + "".join(map(writer.walk, range(count)))
+    top = "import math, torch, torch_flexiwalk as fw\ndef halved(x): return x / 2\n"
+    return top + "".join(map(writer.walk, range(count)))

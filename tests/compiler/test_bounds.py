@@ -12,7 +12,15 @@ import torch
 
 import random_walk_code
 import torch_flexiwalk as fw
-from support import ROOT, assert_follows, build_together, interpreted_walks, sample, tangle
+from support import (
+    ROOT,
+    assert_follows,
+    build_together,
+    interpreted_walks,
+    sample,
+    sample_size,
+    tangle,
+)
 from torch_flexiwalk.base import engines, toolchain
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.compiler.program import translation_unit
@@ -21,7 +29,7 @@ from torch_flexiwalk.inspection.reference import Interpreter
 from torch_flexiwalk.running.kernel_call import Options, launch
 from torch_flexiwalk.walks import fields
 
-pytestmark = pytest.mark.filterwarnings("ignore:Random")
+pytestmark = pytest.mark.filterwarnings("ignore:(Random|Extended)")
 PROBE = toolchain.Engine(
     "probe", "probe.h", include_dirs=(ROOT / "tests/compiler", toolchain.HEADERS), flags=("-O0",)
 )
@@ -41,22 +49,28 @@ def values(seed):
         + choose.choice([0, 3]),
         "per_node": torch.randn(EDGES.num_nodes, generator=generator, dtype=torch.float64),
         "stamps": torch.randint(-5, 9, (size,), generator=generator),
+        "cube": torch.rand(2, 2, EDGES.num_nodes, generator=generator),
     }
 
 
 @pytest.fixture(scope="module")
-def classes(tmp_path_factory):
+def module(tmp_path_factory):
     path = tmp_path_factory.mktemp("random") / "random_walks.py"
-    path.write_text(random_walk_code.source(SEED, COUNT))
+    path.write_text(random_walk_code.source(SEED, COUNT) + random_walk_code.extended(SEED, 40))
     names = {"__name__": __name__}
     exec(compile(path.read_text(), path, "exec"), names)
-    return [names[f"Random{i}"] for i in range(COUNT)]
+    return names
+
+
+@pytest.fixture(scope="module")
+def classes(module):
+    return [module[f"Random{i}"] for i in range(COUNT)]
 
 
 def python_weight(python, walker, edge):
     try:
         weight = float(python.walk.get_weight(python.graph, walker, edge))
-    except (ArithmeticError, ValueError, IndexError):
+    except (ArithmeticError, ValueError, IndexError, AssertionError):
         return None
     return weight if 0 <= weight < math.inf else None
 
@@ -100,7 +114,7 @@ def compare(graph, walk, seed, seen):
             elif not (splits and 0 <= factor < math.inf):
                 continue  # the step is a scan
             elif analysis.plain.rest and factor == 0:
-                assert expected < 1e-20, where
+                assert expected == pytest.approx(added, rel=1e-9, abs=1e-20), where
             elif hi < 1e270 or not analysis.plain.rest:
                 assert lo <= residual <= hi, where
                 assert factor * residual + added == pytest.approx(expected, rel=1e-9, abs=1e-19), (
@@ -135,7 +149,7 @@ def test_a_sample_agrees_in_distribution(classes):
         walk = cls(**values(1))
         try:
             exact = interpreted_walks(graph, walk, 0, 3)
-        except (ArithmeticError, ValueError, IndexError):
+        except (ArithmeticError, ValueError, IndexError, AssertionError):
             continue
         if sum(mass > 1e-3 for mass in exact.values()) > 50 and "Fallback: none" in fw.explain(
             walk
@@ -161,7 +175,7 @@ def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
             bool(found.outliers),
         )
         if paths not in chosen and (keying or found.outliers):
-            with contextlib.suppress(ArithmeticError, ValueError, IndexError):
+            with contextlib.suppress(ArithmeticError, ValueError, IndexError, AssertionError):
                 exact = interpreted_walks(graph, walk, 0, 3)
                 chosen |= {paths: (walk, exact)} if len(exact) > 20 else {}
     assert len(chosen) >= 8, list(chosen)
@@ -171,3 +185,20 @@ def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
             assert_follows(
                 sample(graph.to(device), walk, 0, 3, sampler="rejection", live=live), exact
             )
+
+
+def test_log_weights_and_chances_agree_in_distribution(module, device):
+    graph, chosen = EDGES.graph(), []
+    for number in range(40):
+        walk = module[f"Extended{number}"](**values(1))
+        with contextlib.suppress(ArithmeticError, ValueError, IndexError, AssertionError):
+            exact = interpreted_walks(graph, walk, 0, 3, prev=1)
+            chosen += [(walk, exact)] * (len(exact) > 20)
+        if len(chosen) == 8:
+            break
+    assert len(chosen) == 8
+    build_together([walk for walk, _ in chosen])
+    prev = torch.ones(sample_size(), dtype=torch.int64)
+    for walk, exact in chosen:
+        for sampler in ("rejection", "reservoir"):
+            assert_follows(sample(graph.to(device), walk, 0, 3, sampler=sampler, prev=prev), exact)

@@ -7,8 +7,8 @@ import pytest
 import torch
 
 import torch_flexiwalk as fw
-from custom_walks import Node2VecPlus, NonBacktracking, SelfAvoiding, Temporal
-from sample_walks import Graded
+from custom_walks import Homesick, NonBacktracking, SelfAvoiding, Temporal
+from sample_walks import Graded, LightLinks
 from second_order_pagerank import pagerank
 from support import (
     SAMPLERS,
@@ -64,7 +64,8 @@ WALKS = {
     "boosted": lambda edges: Boosted(times(edges).double(), boost=3),
     "non-backtracking": lambda edges: NonBacktracking(),
     "self-avoiding": lambda edges: SelfAvoiding(),
-    "node2vec+": lambda edges: Node2VecPlus(0.5, 3),
+    "light links": lambda edges: LightLinks(0.5, 3),
+    "homesick": lambda edges: Homesick(0.5, 3),
     "graded": lambda edges: Graded(
         0.5 + torch.arange(edges.num_nodes) % 3, torch.tensor([[1, 3], [1, 0]])
     ),
@@ -173,7 +174,7 @@ class Faulty(fw.Walk):
         if self.mode == 4:
             return self.value * edge.dst
         if self.mode == 5:
-            return 1 / (edge.dst - 1 - walker.step) ** 2
+            return 1 / (edge.dst - 1 - walker.step * edge.weight) ** 2
         if self.mode == 6:
             return self.items[edge.dst + 1]
         if self.mode == 7:

@@ -47,13 +47,16 @@ def _add_walking(command: ArgumentParser) -> None:
     add = command.add_argument_group("walking").add_argument
     add(
         "--walk",
-        help="deepwalk, node2vec, metapath, second_order_pagerank, or file.py:Class "
-        "(default: what the next four flags imply, else deepwalk)",
+        help="deepwalk, node2vec, node2vec_plus, metapath, second_order_pagerank, temporal, "
+        "non_backtracking, or file.py:Class (default: what the flags below imply, else deepwalk)",
     )
     add("--p", type=float, help="Node2Vec's return parameter (default: 1)")
     add("--q", type=float, help="Node2Vec's in-out parameter (default: 1)")
     add("--schema", metavar="A,B,...", help="MetaPath's labels; see --label")
-    add("--gamma", type=float, help="second-order PageRank's gamma (default: 0.2)")
+    add("--gamma", type=float, help="of second-order PageRank (default: 0.2) or node2vec+ (0)")
+    add("--time", metavar="COLUMN", help="the edges' times, for a temporal walk")
+    add("--decay", type=float, help="a temporal walk's, for each unit of time (default: 0)")
+    add("--backward", action="store_const", const=True, help="a temporal walk goes back in time")
     add(
         "--set", action="append", default=[], metavar="FIELD=VALUE", help="a field of your own walk"
     )

@@ -1,6 +1,7 @@
 """The walk that the command's flags describe."""
 
 import ast
+import contextlib
 import importlib.util
 import sys
 import traceback
@@ -8,11 +9,16 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from ..graph import Graph, internals
-from ..walks import Walk
+from ..walks import Temporal, Walk
 from ..walks.presets import PRESETS
 
-_FLAGS = ("p", "q", "schema", "gamma")
+_FLAGS = ("p", "q", "schema", "gamma", "time", "decay", "backward")
+_KINDS = PRESETS | {"temporal": (Temporal, ("time", "decay", "backward"))}
+# What stands for the fields that come from the file, until that is read.
+_STAND_INS = {"schema": [0], "time": [0]}
 
 
 def _class_in_file(name: str) -> type[Walk]:
@@ -20,7 +26,7 @@ def _class_in_file(name: str) -> type[Walk]:
     spec = importlib.util.spec_from_file_location("flexiwalk_user_walk", file)
     if spec is None or spec.loader is None:
         raise ValueError(
-            f"--walk must be one of {', '.join(PRESETS)} or file.py:Class; got {name!r}"
+            f"--walk must be one of {', '.join(_KINDS)} or file.py:Class; got {name!r}"
         )
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     sys.path.insert(0, str(Path(file).resolve().parent))  # as for a script
@@ -41,10 +47,12 @@ def choose(arguments: Namespace) -> tuple[type[Walk], dict[str, Any]]:
     given = {
         flag: getattr(arguments, flag) for flag in _FLAGS if getattr(arguments, flag) is not None
     }
-    implied = (kind for kind, (_, names) in PRESETS.items() if given.keys() & set(names))
+    implied = (kind for kind, (_, names) in _KINDS.items() if given.keys() & set(names))
     name = arguments.walk or next(implied, "deepwalk")
-    presets = {kind.replace("_", ""): cls for kind, (cls, _) in PRESETS.items()}
-    cls = presets.get(name.lower().replace("_", "").replace("-", "")) or _class_in_file(name)
+    presets = {kind.replace("_", ""): cls for kind, (cls, _) in _KINDS.items()}
+    cls = presets.get(
+        name.lower().replace("+", "plus").replace("_", "").replace("-", "")
+    ) or _class_in_file(name)
     for setting in arguments.set:
         field, _, text = setting.partition("=")
         try:
@@ -54,9 +62,13 @@ def choose(arguments: Namespace) -> tuple[type[Walk], dict[str, Any]]:
     if unknown := given.keys() - {field for field, _ in cls._fields}:
         raise ValueError(f"the walk {cls.__name__} has no parameter {unknown.pop()!r}")
     try:
-        cls(**(given | ({"schema": [0]} if "schema" in given else {})))
+        cls(**(given | {k: v for k, v in _STAND_INS.items() if isinstance(given.get(k), str)}))
     except TypeError as error:
-        raise ValueError(f"{error}; give it with --schema or --set") from None
+        raise ValueError(f"{error}; give it with --schema, --time or --set") from None
+    if arguments.time is not None:  # it is read as the label, which keeps integers exact
+        if arguments.label is not None:
+            raise ValueError("--time and --label cannot be used together")
+        arguments.label = arguments.time
     return cls, given
 
 
@@ -82,7 +94,27 @@ def _schema(text: str, graph: Graph) -> list[int]:
     return [codes[label] for label in labels]
 
 
+def _times(graph: Graph) -> torch.Tensor:
+    rows = internals(graph).prepared.csr
+    codes = (rows.label[rows.id.argsort()] if len(rows.id) else rows.label).long()
+    if not graph.label_names:
+        return codes
+    with contextlib.suppress(ValueError, RuntimeError):  # unless all are 64-bit integers
+        return torch.tensor([int(text) for text in graph.label_names])[codes]
+    times = []
+    for text in graph.label_names:
+        try:
+            times.append(float(text))
+        except ValueError:
+            raise ValueError(
+                f"--time: {text!r} is not a number; give times as, say, Unix seconds"
+            ) from None
+    return torch.tensor(times, dtype=torch.float64)[codes]
+
+
 def make(cls: type[Walk], given: dict[str, Any], graph: Graph) -> Walk:
     if isinstance(given.get("schema"), str):
         given = {**given, "schema": _schema(given["schema"], graph)}
+    if isinstance(given.get("time"), str):
+        given = {**given, "time": _times(graph)}
     return cls(**given)

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-from . import bounds, costs, keys, outliers
-from .dag import Dag, is_zero
+from . import bounds, costs, keys, logarithms, outliers
+from .dag import Dag, is_dear, is_zero
 from .derivation import Derivation, derivation_of, with_loops
 from .errors import Line
 from .factoring import Factoring, as_products
 from .ir import Expr, Module, Type, reachable
 from .keys import Keying
-from .symbolic import enclose, weight_expression
+from .symbolic import enclose, uses_of, weight_expression
 
 FLOAT, BOOL = Type.FLOAT, Type.BOOL
 
@@ -53,6 +53,8 @@ class Analysis:
     per_kernel: bool
     asks_symmetry: bool
     reads_label: bool
+    ties_step_to_prev: bool  # whether it took step 0 to be the one with no previous node
+    key_uses: set[Expr]  # the places in `update` that work out the edge's key
     unbounded: Line | None
     riskiest: Line | None
     dearest_loop: Line | None
@@ -80,6 +82,7 @@ def _is_proportional(root: Expr) -> bool:
             "mul": ("lf", "fl"),
             "div": ("lf",),
             "select": ("fll",),
+            "asserted": ("lf",),
             **dict.fromkeys(("add", "sub", "min", "max"), ("ll",)),
             **dict.fromkeys(("neg", "abs"), ("l",)),
         }
@@ -115,7 +118,7 @@ def _split_link(ages: list[Expr], dag: Dag) -> tuple[Expr, list[Expr]] | None:
 
 
 def _bound_of_dear(factor: Expr | None, dag: Dag) -> Expr | None:
-    if factor is None or not any(node.op == "loop" for node in reachable(factor)):
+    if factor is None or not any(map(is_dear, reachable(factor))):
         return None
     bound = bounds.refine(enclose(factor, dag), dag)
     return None if bounds.unbounded_line(bound) else bound
@@ -147,6 +150,14 @@ def _cases(first: Expr, later: Expr, dag: Dag) -> tuple[dict[str, Expr], bool, b
     return refined, asks_adjacency, not present.isdisjoint(returns)
 
 
+def _ties_step_to_prev(weight: Expr, dag: Dag) -> bool:
+    return any(
+        dag.specialise(form, {}, first_step) is not dag.specialise(form, {}, first_step, False)
+        for form in (weight, enclose(weight, dag))
+        for first_step in (True, False)
+    )
+
+
 def _statistics(*roots: Expr) -> list[bounds.Statistic]:
     varies = bounds.varying(*roots)
     found = (bounds.statistic_of(node, varies) for node in reachable(*roots))
@@ -159,9 +170,10 @@ def _trials(
     rest = [dag.specialise(ages[i], facts, i == 0) for i in (0, 1)]
     enclosed = [dag.specialise(enclose(rest[i], dag), facts, i == 0) for i in (0, 1)]
     cases, asks_adjacency, asks_return = _cases(enclosed[0], enclosed[1], dag)
-    nodes = with_loops(*rest) if splits else module.get_weight.expressions()
+    nodes = with_loops(*rest) if splits else module.weight.expressions()
     used = {node.op for node in nodes} - {node.op for node in facts}
-    used |= {node.op for node in module.update.expressions()} if module.update else set()
+    afterwards = filter(None, map(module.entries.get, ("update", "get_acceptance")))
+    used |= {node.op for method in afterwards for node in method.expressions()}
     return Trials(
         tuple(rest) if splits else None,
         cases,
@@ -175,8 +187,11 @@ def _trials(
 
 def analyse(module: Module, may_split: bool = True) -> Analysis:
     dag = Dag()
-    weight = weight_expression(module.get_weight, dag)
-    proportional = _is_proportional(weight)
+    weight = weight_expression(module.weight, dag)
+    is_logarithmic = module.is_logarithmic
+    if is_logarithmic:
+        weight = logarithms.exponential_of(weight, dag)
+    proportional = not is_logarithmic and _is_proportional(weight)
     whole = [dag.specialise(weight, {}, first_step) for first_step in (True, False)]
 
     keying = factor = linked = None
@@ -188,7 +203,16 @@ def analyse(module: Module, may_split: bool = True) -> Analysis:
             factor, (linked, ages) = dag.edge_weight, found
         else:
             factor, ages = _split(list(keying.weights) if keying else ages, dag)
-    splits = bool(keying or linked or (factor and not (proportional and factor is dag.edge_weight)))
+        if is_logarithmic and not linked:
+            ages = [logarithms.without_scale(age, dag) for age in ages]
+    elif is_logarithmic:
+        ages = [dag.leaf("untabled", FLOAT)] * 2
+    splits = bool(
+        is_logarithmic
+        or keying
+        or linked
+        or (factor and not (proportional and factor is dag.edge_weight))
+    )
     facts = {dag.ordered: dag.const(False)}
     if not splits:
         factor, ages = dag.edge_weight if proportional else None, whole
@@ -210,7 +234,7 @@ def analyse(module: Module, may_split: bool = True) -> Analysis:
 
     roots = [case for trials in filter(None, (plain, ordered)) for case in trials.cases.values()]
     usual = list((ordered or plain).cases.values())
-    loop = costs.dearest_loop(module.get_weight)
+    loop = costs.dearest_loop(module.weight)
     return Analysis(
         factors_weight=proportional,
         factor=factor,
@@ -223,8 +247,10 @@ def analyse(module: Module, may_split: bool = True) -> Analysis:
         outliers=apart,
         per_kernel=bounds.holds_per_kernel(*roots) and not apart,
         asks_symmetry=any(node.op == "symmetric" for node in reachable(*roots)),
-        reads_label=any(node.op == "edge.label" for node in module.expressions()),
+        reads_label=any(node.op in ("edge.label", "other.label") for node in module.expressions()),
+        ties_step_to_prev=_ties_step_to_prev(weight, dag),
+        key_uses=uses_of(keying.held_key, module.entries.get("update"), dag) if keying else set(),
         unbounded=bounds.unbounded_line(*usual),
-        riskiest=bounds.riskiest_line(*usual) or module.get_weight.body[-1].line,
+        riskiest=bounds.riskiest_line(*usual) or module.weight.body[-1].line,
         dearest_loop=loop.line if loop else None,
     )

@@ -15,7 +15,8 @@ from .ir import Expr, Type, reachable
 
 _VARYING = {"edge.dst", "edge.weight", "edge.label", "edge.id", "unknown"}
 _ALWAYS_BOUNDED = {"sin", "cos", "tanh", "asin", "acos", "atan", "atan2", "erf", "index"}
-_ALWAYS_BOUNDED |= {"degree", "weighted_degree", "edge_weight", "visits"}
+_ALWAYS_BOUNDED |= {"degree", "weighted_degree", "edge_weight", "visits", "common_neighbors"}
+_ALWAYS_BOUNDED |= {"row_begin", "row_end", "other.dst", "other.id"}
 REFINEMENTS = ("at_most", "at_least", "unequal")
 _REFINEMENT_BUDGET = 400
 
@@ -144,7 +145,11 @@ def unbounded_line(*roots: Expr) -> Line | None:
         op, any_side = node.op, any_low or any_high
         if node.type == Type.BOOL or op in _ALWAYS_BOUNDED or op == "loop":
             blame[node] = None, None
-        elif op == "unknown":
+        elif op == "asserted":
+            blame[node] = lows[0], highs[0]
+        elif op == "other.weight":
+            blame[node] = None, node.line
+        elif op in ("unknown", "other.label"):
             blame[node] = node.line, node.line
         elif op in ("min", "at_most"):
             blame[node] = any_low, highs[1] and highs[0]

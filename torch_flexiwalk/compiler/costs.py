@@ -13,7 +13,7 @@ TRIAL = 15.0
 _ROUNDS_OF_A_LOOP = 16
 _COSTS = {
     **dict.fromkeys((*UNARY_MATH, *BINARY_MATH), 4.0),
-    **{"has_edge": 6.0, "edge_weight": 8.0, "visits": 6.0},
+    **{"common_neighbors": 100.0, "has_edge": 6.0, "edge_weight": 8.0, "visits": 6.0},
     **dict.fromkeys(("index", "degree", "weighted_degree", "sqrt", "floordiv", "mod"), 0.5),
 }
 
@@ -21,7 +21,7 @@ _COSTS = {
 def _of_nodes(nodes: Iterable[Expr], with_loops: bool) -> float:
     cost = 0.0
     for node in nodes:
-        cost += _COSTS.get(node.op, 0)
+        cost += _COSTS.get(node.op, 0) * (with_loops or node.op != "common_neighbors")
         if node.op in ("call", "loop"):
             function: Function = node.value if node.op == "call" else node.value.function
             cost += _of_block(function.body, with_loops)

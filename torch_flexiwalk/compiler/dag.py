@@ -33,6 +33,10 @@ def _own_reads(node: Expr) -> Reads:
     return node.value.reads if node.op == "loop" else reads_of(node.op)
 
 
+def is_dear(node: Expr) -> bool:
+    return node.op in ("loop", "common_neighbors")
+
+
 def is_zero(node: Expr) -> bool:
     return node.op == "const" and node.value == 0
 
@@ -83,7 +87,7 @@ class Dag:
         self._unknowns += 1
         return self.share(Expr("unknown", kind, (), self._unknowns, line))
 
-    def either(self, a: Expr, b: Expr, line: Line) -> Expr:
+    def either(self, a: Expr, b: Expr, line: Line | None) -> Expr:
         return self.select(self.unknown(Type.BOOL, line), a, b)
 
     def varies(self, node: Expr) -> bool:
@@ -106,12 +110,17 @@ class Dag:
         return done[root]
 
     def specialise(
-        self, root: Expr, facts: Mapping[Expr, Expr], first_step: bool | None = None
+        self,
+        root: Expr,
+        facts: Mapping[Expr, Expr],
+        first_step: bool | None = None,
+        by_step: bool = True,
     ) -> Expr:
         """`root` on the first step, on later ones or on any, with `facts` put in and folded."""
         ranges: dict[str, tuple[float, float]] = {}
         if first_step is not None:
             ranges["walker.prev"] = (-1, -1) if first_step else (0, math.inf)
+        if first_step is not None and by_step:
             ranges["walker.step"] = (0, 0) if first_step else (1, math.inf)
 
         def span(node: Expr) -> tuple[float, float]:

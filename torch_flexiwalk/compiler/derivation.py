@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .ir import Expr, Function, flatten, reachable
 
-_READ_WEIGHTS = {"edge.weight", "weighted_degree", "edge_weight"}
+_READ_WEIGHTS = {"edge.weight", "other.weight", "weighted_degree", "edge_weight"}
 
 
 class Derivation(NamedTuple):

@@ -24,9 +24,13 @@ def expression(root: Expr, as_bound: bool = True) -> str:
             "nonnegative",
             "moderate",
             "opaque",
+            "fraction",
+            "asserted",
             *bounds.REFINEMENTS,
         ):
             return text(node.args[0], depth)
+        if op == "unit":
+            return "1.0"
         if depth == _DEPTH:
             return "..."
         args = [text(arg, depth + 1) for arg in node.args]

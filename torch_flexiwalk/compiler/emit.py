@@ -7,7 +7,7 @@ from . import bounds, costs
 from .analysis import Analysis
 from .emit_steps import StepEmitter
 from .errors import Line, Site
-from .ir import Expr, Function, Module, Statement, Type, is_same
+from .ir import Expr, Function, Module, Statement, Type
 from .spelling import CPP_TYPES, braced, from_held_key, identifier, literal, spell
 
 
@@ -16,7 +16,7 @@ class Emitter:
         self.module = module
         self.analysis = analysis
         self.sites = [Site(None)]
-        self._key: Expr | None = None  # while `update` is written, which the engine hands it
+        self.reads_index = any(node.op == "walker.index" for node in module.expressions())
         self.loops: list[Function] = []  # cut out of the methods, for the parts of the weight
         scalars = {name: f.type for name, f in module.fields.items() if f.dims == 0}
         # The order in which the fields' values are passed.
@@ -42,10 +42,11 @@ class Emitter:
         args = [self._expression(arg) for arg in node.args]
         if node.op == "call":
             passed = ["s", "walker", *["edge"] * node.value.sees_edge, *args]
-            return f"{self._helper_name(node.value)}({', '.join(passed)})"
-        subject = {"index": f"self.{node.value}", "degree": "graph.degree"}.get(node.op, "")
-        text = spell(node, args, lambda: self._site(node.line, subject))
-        return from_held_key(text) if self._key and is_same(node, self._key) else text
+            text = f"{self._helper_name(node.value)}({', '.join(passed)})"
+        else:
+            subject = {"index": f"self.{node.value}", "degree": "graph.degree"}.get(node.op, "")
+            text = spell(node, args, lambda: self._site(node.line, subject))
+        return from_held_key(text) if node in self.analysis.key_uses else text
 
     def _block(self, block: tuple[Statement, ...], function: Function) -> list[str]:
         return [line for statement in block for line in self._statement(statement, function)]
@@ -59,8 +60,16 @@ class Emitter:
             return [f"walker.{identifier('my', statement.name)} = {args[0]};"]
         if op == "call":
             return [f"(void){args[0]};"]
-        if op == "return" and function is self.module.get_weight:
-            return [f"return py::checked_weight({args[0]}, {self._site(statement.line)});"]
+        if op == "assert":
+            return [
+                f"if (!{args[0]}) {self._site(statement.line, statement.name)}"
+                ".raise(Fault::kAssertion);"
+            ]
+        if op == "return" and function.is_getter:
+            kind = (
+                function.name.removeprefix("get_") if "weight" in function.name else "probability"
+            )
+            return [f"return py::checked_{kind}({args[0]}, {self._site(statement.line)});"]
         if op == "if":
             lines = braced(f"if ({args[0]})", body)
             if statement.orelse:
@@ -103,6 +112,12 @@ class Emitter:
         flags = {
             "kFactorsWeight": analysis.factors_weight,
             "kSplits": usual.rest is not None,
+            "kLogarithmic": self.module.is_logarithmic,
+            "kAccepts": "get_acceptance" in self.module.entries,
+            "kStops": "get_stop" in self.module.entries,
+            "kRestarts": "get_restart" in self.module.entries,
+            "kReadsIndex": self.reads_index,
+            "kTiesStepToPrev": analysis.ties_step_to_prev,
             "kScreens": analysis.factor_bound is not None,
             "kSloped": bool(keying and keying.slope),
             "kAsksAdjacency": any(trials.asks_adjacency for trials in analysis.modes),
@@ -144,6 +159,7 @@ class Emitter:
         state = [
             f"{CPP_TYPES[kind]} {identifier('my', n)};" for n, kind in self.module.state.items()
         ]
+        state += ["int64_t index;"] * self.reads_index
         return [
             "",
             *braced("struct State", state, "};"),
@@ -161,11 +177,9 @@ class Emitter:
         lines = self._traits() + self._members()
         for helper in module.helpers:
             lines += self._method(self._helper_name(helper), helper)
-        lines += self._method("init", module.init or Function("init", False, {}))
-        lines += self._method("weight", module.get_weight)
-        self._key = self.analysis.keying.held_key if self.analysis.keying else None
-        lines += self._method("update", module.update or Function("update", True, {}))
-        self._key = None
+        setters = {"init": Function("init", False, {}), "update": Function("update", True, {})}
+        for name, method in (setters | module.entries).items():
+            lines += self._method(name.removeprefix("get_"), method)
         lines += StepEmitter(self.analysis, self._loop_call).methods()
         for i, loop in enumerate(self.loops):
             lines += self._method(f"loop{i}", loop)

@@ -4,7 +4,7 @@ from . import bounds
 from .emit_exact import Call
 from .factoring import CONDITIONS
 from .ir import Expr, Type, reachable
-from .spelling import CPP_TYPES, identifier, spell
+from .spelling import AXES, CPP_TYPES, identifier, spell
 
 
 class _Steps:
@@ -84,6 +84,14 @@ class _Steps:
             return f"iv::between(0, s.graph.num_{'nodes' if op == 'edge.dst' else 'edges'} - 1)"
         if op in ("to_count", "to_float"):
             return args[0]
+        if op in ("other.dst", "other.id", "row_begin", "row_end", "common_neighbors"):
+            size = "nodes" if op in ("other.dst", "common_neighbors") else "edges"
+            value = f"iv::between(0, s.graph.num_{size} - {int(op.startswith('other'))})"
+            for arg in args * (not op.startswith("other")):
+                value = f"iv::indexed({value}, {arg}, -1, s.graph.num_nodes)"
+            return value
+        if op in ("other.weight", "other.label"):
+            return f"Interval{{{'0' if op == 'other.weight' else '-0x1p63'}, kInfinity, 1, false}}"
         if op == "within":
             return f"iv::either({args[1]}, {args[2]})"
         if op == "visits":
@@ -108,7 +116,7 @@ class _Steps:
         if node.op != "index":
             limits = [("-1", "s.graph.num_nodes")] * len(args)
         elif statistic and statistic.over == "all":
-            sizes = [f"{identifier('self', node.value)}.{axis}" for axis in ("rows", "columns")]
+            sizes = [f"{identifier('self', node.value)}.{axis}" for axis in AXES]
             limits = [(f"-{size}", size) for size in sizes]
         else:
             limits = []  # the statistic is NaN in a row that reaches past the field

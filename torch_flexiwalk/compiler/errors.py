@@ -30,6 +30,9 @@ FAULTS: tuple[tuple[type[Exception], str], ...] = (
         "(give that variable integers only, as in `walker.now = -2**63`)",
     ),
     (RuntimeError, "a while loop ran 100,000,000 times"),
+    (AssertionError, "an assertion failed"),
+    (ValueError, "the probability is not from 0 to 1"),
+    (ValueError, "the log weight is NaN or +inf"),
 )
 
 
@@ -42,5 +45,6 @@ class Site:
 
     def error(self, kind: int, walk: str, context: str) -> Exception:
         error_type, reason = FAULTS[kind - 1]
-        subject = f" in {self.subject}" if self.subject else ""
+        joint = ": " if error_type is AssertionError else " in "
+        subject = joint + self.subject if self.subject else ""
         return error_type(f"{walk}: {reason}{subject}, {context}\n  {self.line}")

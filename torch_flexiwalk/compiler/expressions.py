@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import inspect
 import numbers
 from collections.abc import Callable
 from types import ModuleType
@@ -11,40 +10,40 @@ from typing import Any, NoReturn
 
 from . import operations as ops
 from .errors import CompileError
-from .ir import Expr, FieldType, Function, Type, const
+from .ir import ABSENT, Expr, FieldType, Function, Type, const
+from .refusals import CONSTRUCTS, OTHERWISE
 from .scope import ClassScope
 from .source import MISSING, Source
 
-_CONSTRUCTS = {
-    **{"Tuple": "a tuple", "List": "a list display", "Set": "a set", "Dict": "a dict"},
-    **{"ListComp": "a list comprehension", "SetComp": "a set comprehension"},
-    **{"DictComp": "a dict comprehension", "GeneratorExp": "a generator expression"},
-    **{"JoinedStr": "an f-string", "NamedExpr": "the walrus operator `:=`", "Slice": "a slice"},
-    **{"Starred": "unpacking with `*`", "YieldFrom": "`yield from`", "Delete": "`del`"},
-    **{"FunctionDef": "a nested function", "AsyncFunctionDef": "a nested function"},
-    **{"ClassDef": "a nested class", "ImportFrom": "`import`", "TryStar": "`try`"},
-    **{"BitAnd": "`&`", "BitOr": "`|`", "BitXor": "`^`", "Invert": "`~`", "MatMult": "`@`"},
-    **{"LShift": "`<<`", "RShift": "`>>`", "NotIn": "`not in`", "IsNot": "`is not`"},
-}
 _ARITHMETIC = {
     **{"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "div"},
     **{"FloorDiv": "floordiv", "Mod": "mod", "Pow": "pow"},
 }
+_BITWISE = {
+    "BitAnd": "bit_and",
+    "BitOr": "bit_or",
+    "BitXor": "bit_xor",
+    "LShift": "shift_left",
+    "RShift": "shift_right",
+}
 _COMPARISONS = {"Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge", "Eq": "eq", "NotEq": "ne"}
 ATTRIBUTES = {
     "edge": ("src", "dst", "weight", "label", "id"),
-    "walker": ("node", "prev", "start", "step"),
+    "other": ("src", "dst", "weight", "label", "id"),  # an edge from graph.edges()
+    "walker": ("node", "prev", "start", "step", "index"),
     "graph": ("num_nodes",),
 }
 # The number of nodes that each takes, and its result.
 METHODS = {
     "edge": {},
+    "other": {},
     "walker": {"visits": (1, Type.INT)},
     "graph": {
         "degree": (1, Type.INT),
         "weighted_degree": (1, Type.FLOAT),
         "has_edge": (2, Type.BOOL),
         "edge_weight": (2, Type.FLOAT),
+        "common_neighbors": (2, Type.INT),
     },
 }
 
@@ -56,18 +55,34 @@ class ExpressionParser:
         self.owner = owner
         self.source = source
         self.function = function
-        self.roles = roles  # which parameter is self, graph, walker or edge
+        self.roles = dict(roles)  # which name is self, graph, walker, edge or some other edge
         # Locals, and "walker.<name>", that have a value on every path to here.
         self.assigned = set(function.parameters)
 
     def fail(self, node: ast.AST, message: str) -> NoReturn:
         raise CompileError(f"{self.owner.cls.__name__}: {message}\n  {self.source.line(node)}")
 
-    def refuse(self, node: ast.AST, construct: ast.AST | str | None = None) -> NoReturn:
+    def refuse(
+        self, node: ast.AST, construct: ast.AST | str | None = None, advice: str = OTHERWISE
+    ) -> NoReturn:
         if not isinstance(construct, str):
             kind = type(construct or node).__name__
-            construct = _CONSTRUCTS.get(kind, f"`{kind.lower()}`")
-        self.fail(node, f"{construct} is not supported in a walk")
+            construct, advice = CONSTRUCTS.get(kind, (f"`{kind.lower()}`", advice))
+        self.fail(node, f"{construct} is not supported in a walk: {advice}")
+
+    def membership(self, item: ast.expr, container: ast.expr) -> Expr:
+        raise NotImplementedError
+
+    def local(self, name: str) -> Expr:
+        return Expr("local", self.function.variables[name], value=name)
+
+    def is_local(self, name: str) -> bool:
+        code = self.source.function.__code__
+        return name in code.co_varnames or name in code.co_cellvars or name in self.assigned
+
+    def class_attribute(self, name: str) -> Any:
+        cls = self.owner.cls
+        return self.owner.watch(lambda: getattr(cls, name, MISSING))
 
     def expression(self, node: ast.expr) -> Expr:
         handler: Callable[[Any], Expr] = getattr(self, f"on_{type(node).__name__}", self.refuse)
@@ -76,7 +91,7 @@ class ExpressionParser:
     def condition(self, node: ast.expr) -> Expr:
         """Only the truth of `node`, so the operands of `and` and `or` need no common type."""
         if isinstance(node, ast.BoolOp):
-            return self._chain(node, node.op, [self.condition(value) for value in node.values])
+            return self._short_circuit(node, self.condition)
         return ops.as_bool(self.expression(node))
 
     def integer(self, node: ast.expr, use: str) -> Expr:
@@ -103,7 +118,7 @@ class ExpressionParser:
 
     def outside(self, node: ast.expr) -> Any:
         """The value of a global, or of an attribute of a module or class. Else MISSING."""
-        if isinstance(node, ast.Name) and node.id not in self.source.function.__code__.co_varnames:
+        if isinstance(node, ast.Name) and not self.is_local(node.id):
             look_up = self.source.look_up
             return self.owner.watch(lambda: look_up(node.id))
         if isinstance(node, ast.Attribute):
@@ -117,10 +132,12 @@ class ExpressionParser:
 
     def on_Name(self, node: ast.Name) -> Expr:
         if node.id in self.roles:
-            self.refuse(node, f"`{node.id}` as a value")
+            self.refuse(
+                node, f"`{node.id}` as a value", "read its attributes, or pass it to a helper"
+            )
         if node.id in self.assigned:
-            return Expr("local", self.function.variables[node.id], value=node.id)
-        if node.id in self.source.function.__code__.co_varnames:
+            return self.local(node.id)
+        if self.is_local(node.id):
             self.fail(node, f"`{node.id}` may be read before it is assigned")
         return self.number(node, self.outside(node))
 
@@ -133,27 +150,36 @@ class ExpressionParser:
             return self.number(node, value)
         if role == "self":
             return self._own_attribute(node)
-        if name in ATTRIBUTES[role]:
-            op = name if role == "graph" else f"{role}.{name}"
-            return Expr(op, Type.FLOAT if name == "weight" else Type.INT)
-        if role == "walker" and name in self.owner.state:
+        if role == "walker" and name in self.owner.state:  # which a walk's own `index` is
             if f"walker.{name}" not in self.assigned:
                 self.function.needs.setdefault(name, self.source.line(node))
             return Expr("state", self.owner.state[name], value=name)
-        self._unknown_member(node, role)
+        if name not in ATTRIBUTES[role]:
+            self.unknown_member(node, role)
+        kind = Type.FLOAT if name == "weight" else Type.INT
+        if role != "other":
+            return Expr(name if role == "graph" else f"{role}.{name}", kind)
+        edge = ast.unparse(node.value)
+        if f"{edge}.at" not in self.assigned:
+            self.fail(node, f"`{edge}` may be read before it is assigned")
+        if name == "src":
+            return self.local(f"{edge}.src")
+        return Expr(f"other.{name}", kind, (self.local(f"{edge}.at"),), line=self.source.line(node))
 
-    def _unknown_member(self, node: ast.Attribute, role: str) -> NoReturn:
+    def unknown_member(self, node: ast.Attribute, role: str) -> NoReturn:
         offers = [*ATTRIBUTES[role], *(f"{method}()" for method in METHODS[role])]
-        offers += ["what init sets"] * (role == "walker")
+        offers += {"walker": ["what init sets"], "graph": ["edges() to loop over"]}.get(role, [])
+        role = "edge" if role == "other" else role
         self.fail(node, f"{role} has no `{node.attr}` of this form; it offers {', '.join(offers)}")
 
     def _own_attribute(self, node: ast.Attribute) -> Expr:
         if field := self._field(node):
             if field.dims:
-                self.refuse(node, f"`{ast.unparse(node)}` without an index")
+                self.refuse(
+                    node, f"`{ast.unparse(node)}` without an index", "index it, or loop over it"
+                )
             return Expr("field", field.type, value=node.attr)
-        cls = self.owner.cls
-        value = self.owner.watch(lambda: getattr(cls, node.attr, MISSING))
+        value = self.class_attribute(node.attr)
         if value is MISSING:
             self.fail(node, f"`{node.attr}` is not a field; declare it, as `{node.attr}: float`")
         return self.number(node, value)
@@ -164,13 +190,28 @@ class ExpressionParser:
         if node.attr not in self.owner.signature:
             return None
         field = self.owner.signature[node.attr]
+        if field is ABSENT:
+            self.fail(node, f"the field `{node.attr}` is None; test for that with `is None` first")
         if field is None:
-            kinds = "a number, a list of numbers, or a real tensor of one or two dimensions"
+            kinds = "a number, a list of numbers, or a real tensor of up to three dimensions"
             self.fail(node, f"the field `{node.attr}` must be {kinds}")
         self.owner.fields[node.attr] = field
         return field
 
-    def _indexed_field(self, node: ast.expr) -> tuple[str, FieldType, list[ast.expr]]:
+    def is_field(self, node: ast.expr) -> bool:
+        return (
+            self.is_field(node.value)
+            if isinstance(node, ast.Subscript)
+            else bool(self._field(node))
+        )
+
+    def length(self, node: ast.expr) -> Expr:
+        name, field, indices = self.indexed_field(node)
+        if len(indices) >= field.dims:
+            self.fail(node, f"`{ast.unparse(node)}` is a number, and has no len()")
+        return Expr("len", Type.INT, value=(name, len(indices)))
+
+    def indexed_field(self, node: ast.expr) -> tuple[str, FieldType, list[ast.expr]]:
         indices: list[ast.expr] = []
         while isinstance(node, ast.Subscript):
             index = node.slice
@@ -182,7 +223,7 @@ class ExpressionParser:
         return node.attr, field, indices
 
     def on_Subscript(self, node: ast.Subscript) -> Expr:
-        name, field, indices = self._indexed_field(node)
+        name, field, indices = self.indexed_field(node)
         if len(indices) != field.dims:
             self.fail(node, f"`{name}` takes {field.dims} index(es), not {len(indices)}")
         args = tuple(self.integer(index, "an index") for index in indices)
@@ -192,7 +233,8 @@ class ExpressionParser:
         if isinstance(node.op, ast.Not):
             return ops.negate(self.condition(node.operand))
         if isinstance(node.op, ast.Invert):
-            self.refuse(node, node.op)
+            args = const(-1), self.integer(node.operand, "the operand of `~`")
+            return ops.arithmetic("sub", args, self.source.line(node))
         if isinstance(node.op, ast.UAdd):
             return ops.as_int(self.expression(node.operand))
         if ast.unparse(node.operand) in ("2 ** 63", str(2**63)):
@@ -203,11 +245,16 @@ class ExpressionParser:
         return ops.arithmetic("neg", (value,), self.source.line(node))
 
     def on_BinOp(self, node: ast.BinOp) -> Expr:
+        if op := _BITWISE.get(type(node.op).__name__):
+            sides = [self.expression(side) for side in (node.left, node.right)]
+            if Type.FLOAT in (side.type for side in sides):
+                self.fail(node, f"`{ast.unparse(node)}` needs ints, but an operand can be a float")
+            return ops.bitwise(op, *sides, line=self.source.line(node))
         op = _ARITHMETIC.get(type(node.op).__name__) or self.refuse(node, node.op)
         args = (self.expression(node.left), self.expression(node.right))
         return ops.arithmetic(op, args, self.source.line(node))
 
-    def _chain(self, node: ast.expr, op: ast.boolop, values: list[Expr]) -> Expr:
+    def chain(self, node: ast.expr, op: ast.boolop, values: list[Expr]) -> Expr:
         result, line = values[-1], self.source.line(node)
         is_and = isinstance(op, ast.And)
         for value in reversed(values[:-1]):
@@ -216,81 +263,46 @@ class ExpressionParser:
             result = ops.select(ops.as_bool(value), *branches, line)
         return result
 
+    def _short_circuit(self, node: ast.BoolOp, parse: Callable[[ast.expr], Expr]) -> Expr:
+        """What follows a settled `is None` is not parsed, since it may read the absent field."""
+        values, settles = [], isinstance(node.op, ast.Or)
+        for operand in node.values:
+            values.append(parse(operand))
+            if ops.settled(values[-1]) is settles:
+                break
+        if all(ops.settled(value) is (not settles) for value in values[:-1]):
+            return values[-1]
+        return self.chain(node, node.op, values)
+
+    def _is_none(self, node: ast.expr, comparison: ast.Compare) -> bool:
+        value = self.outside(node)
+        if isinstance(node, ast.Attribute) and self.role(node.value) == "self":
+            if node.attr in self.owner.signature:
+                return self.owner.signature[node.attr] is ABSENT
+            value = self.class_attribute(node.attr)
+        if value is MISSING:
+            self.refuse(comparison, comparison.ops[0])
+        return value is None
+
     def on_BoolOp(self, node: ast.BoolOp) -> Expr:
-        return self._chain(node, node.op, [self.expression(value) for value in node.values])
+        return self._short_circuit(node, self.expression)
 
     def on_Compare(self, node: ast.Compare) -> Expr:
+        first, right = node.ops[0], node.comparators[0]
+        if len(node.ops) == 1 and isinstance(first, ast.In | ast.NotIn):
+            found = self.membership(node.left, right)
+            return found if isinstance(first, ast.In) else ops.negate(found)
+        if len(node.ops) == 1 and isinstance(first, ast.Is | ast.IsNot):
+            if ast.unparse(right) != "None":
+                self.refuse(node, first)
+            return ops.settle(self._is_none(node.left, node) == isinstance(first, ast.Is))
         names = [_COMPARISONS.get(type(op).__name__) or self.refuse(node, op) for op in node.ops]
         values = [self.expression(value) for value in (node.left, *node.comparators)]
-        return self._chain(node, ast.And(), list(map(ops.compare, names, values, values[1:])))
+        return self.chain(node, ast.And(), list(map(ops.compare, names, values, values[1:])))
 
     def on_IfExp(self, node: ast.IfExp) -> Expr:
+        condition = self.condition(node.test)
+        if (outcome := ops.settled(condition)) is not None:
+            return self.expression(node.body if outcome else node.orelse)
         branches = self.expression(node.body), self.expression(node.orelse)
-        return ops.select(self.condition(node.test), *branches, self.source.line(node))
-
-    def on_Call(self, node: ast.Call) -> Expr:
-        role = self.role(node.func.value) if isinstance(node.func, ast.Attribute) else None
-        if role == "self":
-            call = self.helper_call(node)
-            if call.value.stores or call.value.result is None:
-                self.refuse(node, "in an expression, a helper that sets state or returns nothing")
-            return call
-        if node.keywords:
-            self.refuse(node, "a keyword argument to anything but a helper method")
-        if role and isinstance(node.func, ast.Attribute):
-            return self._method_call(node, node.func, role)
-        function = self.outside(node.func)
-        if function is len and len(node.args) == 1:
-            name, field, indices = self._indexed_field(node.args[0])
-            if len(indices) >= field.dims:
-                self.fail(node, f"`{ast.unparse(node.args[0])}` is a number, and has no len()")
-            return Expr("len", Type.INT, value=(name, len(indices)))
-        if function is float and ast.unparse(node)[-5:].lower() in ("inf')", "nan')"):
-            return const(float(ast.literal_eval(node.args[0])))
-        build = next((b for known, b in ops.FUNCTIONS.items() if known is function), None)
-        if build is None:
-            self.refuse(node, f"a call to `{ast.unparse(node.func)}`")
-        args = [self.source.line(node), *map(self.expression, node.args)]
-        try:
-            inspect.signature(build).bind(*args)
-        except TypeError:
-            self.refuse(node, f"`{ast.unparse(node.func)}` with {len(node.args)} argument(s)")
-        return build(*args)
-
-    def _method_call(self, node: ast.Call, method: ast.Attribute, role: str) -> Expr:
-        count, result = METHODS[role].get(method.attr, (None, Type.INT))
-        if count != len(node.args):
-            self._unknown_member(method, role)
-        args = tuple(self.integer(arg, "a node") for arg in node.args)
-        return Expr(method.attr, result, args, line=self.source.line(node))
-
-    def helper_call(self, node: ast.Call) -> Expr:
-        assert isinstance(node.func, ast.Attribute)
-        name = node.func.attr
-        source, takes_self = self.owner.method(name) or self.fail(node, f"`{name}` is no method")
-        if any(keyword.arg is None for keyword in node.keywords):
-            self.refuse(node, "unpacking with `**`")
-        try:
-            bound = inspect.signature(source.function).bind(
-                *[node.func.value] * takes_self,
-                *node.args,
-                **{str(keyword.arg): keyword.value for keyword in node.keywords},
-            )
-        except TypeError as error:
-            self.fail(node, f"`{name}` cannot be called so: {error}")
-        bound.apply_defaults()
-        roles, values = {}, {}
-        for parameter, given in bound.arguments.items():
-            if not isinstance(given, ast.expr):
-                values[parameter] = self.number(node, given)
-            elif role := self.role(given):
-                roles[parameter] = role
-            else:
-                values[parameter] = self.expression(given)
-        if name in self.owner.active:
-            self.refuse(node, "recursion")
-        helper = self.owner.function(name, roles, {key: x.type for key, x in values.items()})
-        for state, line in helper.needs.items():
-            if f"walker.{state}" not in self.assigned:
-                self.function.needs.setdefault(state, line)
-        return Expr("call", helper.result or Type.BOOL, tuple(values.values()), helper)
+        return ops.select(condition, *branches, self.source.line(node))

@@ -39,6 +39,9 @@ def as_products(root: Expr, dag: Dag) -> Expr:
             for ruled_out, other, test_holds in ((a, b, False), (b, a, True)):
                 if ruled_out.op == "const" and ruled_out.value != holds:
                     return gated(test, test_holds, gated(other, holds, value))
+        positive = dag.make("lt", Type.BOOL, dag.zero, dag.edge_weight)
+        if condition is positive and holds and dag.edge_weight in _multiplied(value):
+            return value  # which is 0 there anyway
         return dag.select(condition, *((value, dag.zero) if holds else (dag.zero, value)))
 
     def select(condition: Expr, a: Expr, b: Expr) -> Expr:
@@ -52,9 +55,13 @@ def as_products(root: Expr, dag: Dag) -> Expr:
         if node not in converted:
             if node.op == "const":
                 converted[node] = dag.const(float(node.value))
-            elif node.type == Type.BOOL or node.op == "to_count":
+            elif (node.type == Type.BOOL and node.op != "asserted") or node.op == "to_count":
                 truth = node if node.type == Type.BOOL else node.args[0]
                 converted[node] = gated(truth, True, dag.one)
+            elif node.op == "asserted":
+                converted[node] = dag.product(
+                    dag.make("asserted", FLOAT, dag.one, node.args[1]), as_float(node.args[0])
+                )
             elif node.op == "select":
                 converted[node] = select(node.args[0], *map(as_float, node.args[1:]))
             elif node.op == "mul":
@@ -73,6 +80,8 @@ def as_products(root: Expr, dag: Dag) -> Expr:
     def change(_: Expr, node: Expr) -> Expr:
         if node.op == "to_float" or (node.op == "widen" and node.args[0].op == "to_count"):
             return as_float(node.args[0])
+        if node.op == "asserted" and node.type == FLOAT:
+            return dag.product(dag.share(node, dag.one, node.args[1]), node.args[0])
         return select(*node.args) if node.op == "select" and node.type == FLOAT else node
 
     return dag.rewrite(root, change)

@@ -23,6 +23,9 @@ class FieldType(NamedTuple):
     dims: int  # 0 for a number
 
 
+ABSENT = FieldType(Type.BOOL, -1)  # of a field that is None
+
+
 @dataclass(frozen=True, eq=False)
 class Expr:
     """`op` applied to `args`. `value` is a constant's value, or the name that the op refers to."""
@@ -37,11 +40,6 @@ class Expr:
 def const(value: float) -> Expr:
     kind = Type.BOOL if isinstance(value, bool) else Type.INT if isinstance(value, int) else None
     return Expr("const", Type.FLOAT if kind is None else kind, value=value)
-
-
-def is_same(a: Expr, b: Expr) -> bool:
-    alike = (a.op, a.type, a.value, len(a.args)) == (b.op, b.type, b.value, len(b.args))
-    return alike and all(map(is_same, a.args, b.args))
 
 
 def reachable(*roots: Expr) -> list[Expr]:
@@ -69,6 +67,7 @@ class Statement:
     while           args[0], body
     return          args[0], if any
     call            args[0], for its effect
+    assert          args[0], with the message in name
     break, continue
     """
 
@@ -93,12 +92,17 @@ class Function:
     name: str
     sees_edge: bool
     parameters: dict[str, Type]  # the numeric ones
+    is_entry: bool = field(default=False, kw_only=True)  # called by the engines
     variables: dict[str, Type] = field(default_factory=dict)
     result: Type | None = None
     body: tuple[Statement, ...] = ()
     stores: bool = False  # whether it changes the walker
     sets: frozenset[str] = frozenset()  # state that it sets on every path
     needs: dict[str, Line] = field(default_factory=dict)  # state that it may read before setting
+
+    @property
+    def is_getter(self) -> bool:
+        return self.is_entry and self.name.startswith("get_")
 
     def expressions(self) -> list[Expr]:
         """Its own, and those of the helpers it calls."""
@@ -111,10 +115,15 @@ class Module:
     fields: dict[str, FieldType]  # those that the code reads
     state: dict[str, Type]
     helpers: list[Function]
-    get_weight: Function
-    init: Function | None
-    update: Function | None
+    entries: dict[str, Function]  # the methods that the engines call; see entries.py
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return "get_log_weight" in self.entries
+
+    @property
+    def weight(self) -> Function:
+        return self.entries["get_log_weight" if self.is_logarithmic else "get_weight"]
 
     def expressions(self) -> list[Expr]:
-        methods = (self.init, self.get_weight, self.update)
-        return [e for method in methods if method for e in method.expressions()]
+        return [e for method in self.entries.values() for e in method.expressions()]

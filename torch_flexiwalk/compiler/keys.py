@@ -32,9 +32,7 @@ class Keying:
     @property
     def held_key(self) -> Expr | None:
         """The key, if the engine hands it to the walk's code. That spares it a cache miss."""
-        is_plain = all(
-            len(node.args) < 2 and node.op != "walker.node" for node in reachable(self.key)
-        )
+        is_plain = all(node.op != "walker.node" for node in reachable(self.key))
         return self.key if self.window == "kRange" and is_plain else None
 
     @functools.cached_property

@@ -16,7 +16,7 @@ from .ir import Expr, Function, Statement, Type, const, flatten, reachable
 
 Block = tuple[Statement, ...]
 # What a loop gives, beside its variables.
-HAS_RETURNED, RETURNED = "#has returned", "#returned"
+HAS_RETURNED, RETURNED, ASSERTIONS_HOLD = "#has returned", "#returned", "#assertions hold"
 
 
 class Loop:
@@ -26,6 +26,15 @@ class Loop:
         self.function = function
         self.ops = {node.op for node in function.expressions()}
         self.reads = functools.reduce(operator.or_, map(reads_of, self.ops), Reads.NOTHING)
+
+
+def asserts(statement: Statement) -> bool:
+    """Whether it holds an assertion, or calls a helper that does."""
+    for each in flatten((statement,)):
+        helpers = [node.value for node in reachable(*each.args) if node.op == "call"]
+        if each.op == "assert" or any(asserts(s) for helper in helpers for s in helper.body):
+            return True
+    return False
 
 
 def _locals_in(args: Iterable[Expr]) -> set[str]:
@@ -44,7 +53,7 @@ def _sliced(block: Block, needed: set[str], result: str) -> Block:
             kept.append(Statement("break", statement.line))  # the variables no longer matter
         elif statement.op in ("return", "break", "continue", "assert") or body or orelse:
             kept.append(dataclasses.replace(statement, body=body, orelse=orelse))
-        elif statement.op == "assign" and statement.name in needed:
+        elif asserts(statement) or (statement.op == "assign" and statement.name in needed):
             kept.append(statement)
     return tuple(kept)
 
@@ -61,7 +70,7 @@ def _read_before_set(block: Block, assigned: set[str]) -> set[str]:
 
 
 def cut_out(loop: Statement, owner: Function, result: str) -> Loop:
-    """`result` is one of the variables that `loop` sets, HAS_RETURNED or RETURNED."""
+    """`result` is one of the variables that `loop` sets, or one of the three other things."""
     needed, body = {result}, _sliced((loop,), {result}, result)
     while more := _locals_in(arg for each in flatten(body) for arg in each.args) - needed:
         needed |= more
@@ -69,8 +78,10 @@ def cut_out(loop: Statement, owner: Function, result: str) -> Loop:
     kind = owner.result or Type.BOOL
     if result != RETURNED:
         kind = owner.variables.get(result, Type.BOOL)
-        value = const(False) if result == HAS_RETURNED else Expr("local", kind, value=result)
+        outcomes = {HAS_RETURNED: const(False), ASSERTIONS_HOLD: const(True)}
+        value = outcomes.get(result, Expr("local", kind, value=result))
         body += (Statement("return", loop.line, (value,)),)
+    needed |= {each.name for each in flatten(body) if each.op == "assign"}
     variables = {name: own for name, own in owner.variables.items() if name in needed}
     inputs = {name: own for name, own in variables.items() if name in _read_before_set(body, set())}
     return Loop(Function("loop", owner.sees_edge, inputs, variables, kind, body))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from . import hints
 from .errors import Line
 from .ir import Expr, Type, const
 
@@ -12,7 +13,19 @@ UNARY_MATH = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
 )
 BINARY_MATH = ("atan2", "fmod", "hypot", "copysign", "pow")
-_NEVER_NEGATIVE = {"walker.step", "degree", "visits", "len", "num_nodes", "abs", "to_count"}
+_SETTLED = (const(False), const(True))
+_NEVER_NEGATIVE = {
+    "walker.index",
+    "common_neighbors",
+    "other.weight",
+    "walker.step",
+    "degree",
+    "visits",
+    "len",
+    "num_nodes",
+    "abs",
+    "to_count",
+}
 
 
 def as_int(x: Expr) -> Expr:
@@ -42,8 +55,17 @@ def widen(x: Expr, target: Type, line: Line) -> Expr:
     return Expr("widen", Type.FLOAT, (x,), line=line)
 
 
+def settle(outcome: bool) -> Expr:
+    """A test that the fields' types settle, so that the branch not taken is not compiled."""
+    return _SETTLED[outcome]
+
+
+def settled(x: Expr) -> bool | None:
+    return x.value if x in _SETTLED else None
+
+
 def negate(x: Expr) -> Expr:
-    return Expr("not", Type.BOOL, (x,))
+    return settle(not x.value) if x in _SETTLED else Expr("not", Type.BOOL, (x,))
 
 
 def compare(op: str, a: Expr, b: Expr) -> Expr:
@@ -81,6 +103,12 @@ def arithmetic(op: str, args: tuple[Expr, ...], line: Line) -> Expr:
     if real or any(x.type == Type.FLOAT for x in args):
         args = tuple(map(as_float, args))
     return Expr(op, args[0].type, args, line=line)
+
+
+def bitwise(op: str, *sides: Expr, line: Line) -> Expr:
+    result = Expr(op, Type.INT, tuple(map(as_int, sides)), line=line)
+    of_truths = all(side.type == Type.BOOL for side in sides) and not op.startswith("shift")
+    return as_bool(result) if of_truths else result
 
 
 def _extreme(op: str) -> Callable[..., Expr]:
@@ -131,6 +159,8 @@ FUNCTIONS: dict[Any, Callable[..., Expr]] = {
     math.isnan: lambda line, x: compare("ne", x, x),
     math.isinf: lambda line, x: compare("eq", _real("abs", line, x), const(math.inf)),
     math.isfinite: lambda line, x: compare("lt", _real("abs", line, x), const(math.inf)),
+    hints.unforeseen: lambda line, x: Expr("opaque", Type.BOOL, (as_bool(x),)),
+    hints.fraction: lambda line, x: Expr("fraction", Type.FLOAT, (as_float(x),)),
     min: _extreme("min"),
     max: _extreme("max"),
     abs: lambda line, x: arithmetic("abs", (x,), line),

@@ -7,26 +7,27 @@ earlier use, the class is parsed again until no type changes.
 from __future__ import annotations
 
 import ast
+import dataclasses
+import functools
 import inspect
 import itertools
 from collections.abc import Mapping
 from typing import Any
 
 from . import operations as ops
+from .entries import ROLES, entries_of
 from .errors import CompileError
-from .expressions import ATTRIBUTES, METHODS, ExpressionParser
-from .ir import Expr, FieldType, Function, Module, Statement, Type, const
+from .expressions import ATTRIBUTES, METHODS
+from .ir import Expr, FieldType, Function, Module, Statement, Type, reachable
+from .iteration import IterationParser
 from .scope import ClassScope
+from .source import Source
 
 Block = tuple[Statement, ...]
-_ENTRY_ROLES = {
-    "init": ("self", "graph", "walker"),
-    "update": ("self", "graph", "walker", "edge"),
-    "get_weight": ("self", "graph", "walker", "edge"),
-}
+_SETTERS = ("init", "update")
 
 
-class MethodParser(ExpressionParser):
+class MethodParser(IterationParser):
     def parse(self) -> None:
         function, tree = self.function, self.source.tree
         self.reachable = True
@@ -39,7 +40,7 @@ class MethodParser(ExpressionParser):
         if self.reachable:
             self.exits.append((tree.body[-1], self.assigned, False))
         for node, _, has_value in self.exits:
-            if not has_value and (function.result is not None or function.name == "get_weight"):
+            if not has_value and (function.result is not None or function.is_getter):
                 self.fail(node, f"`{function.name}` must return a number on every path")
         always = set.intersection(*(names for _, names, _ in self.exits)) if self.exits else set()
         function.sets = frozenset(name for name in always if "." in name)
@@ -66,18 +67,23 @@ class MethodParser(ExpressionParser):
         value = node.value
         if isinstance(value, ast.Constant):
             return ()
-        if isinstance(value, ast.Call) and isinstance(value.func, ast.Attribute):
-            if self.role(value.func.value) == "self":
-                call = self.helper_call(value)
-                if call.value.stores:
-                    self._note_store(node)
-                self.assigned |= call.value.sets
-                return self._make(node, "call", call)
+        if isinstance(value, ast.Call) and (call := self.own_call(value)):
+            if call.value.stores:
+                self._note_store(node)
+            self.assigned |= call.value.sets
+            return self._make(node, "call", call)
         return self._make(node, "call", self.expression(value))
 
+    def do_Assert(self, node: ast.Assert) -> Block:
+        message = str(node.msg.value) if isinstance(node.msg, ast.Constant) else ""
+        condition = self.condition(node.test)
+        if ops.settled(condition) is False:
+            self.fail(node, f"the assertion fails{f': {message}' * bool(message)}")
+        return self._make(node, "assert", condition, name=message)
+
     def _note_store(self, node: ast.AST) -> None:
-        if self.function.name == "get_weight":
-            self.fail(node, "get_weight must not change the walker; do that in update")
+        if self.function.is_getter:
+            self.fail(node, f"{self.function.name} must not change the walker; do that in update")
         self.function.stores = True
 
     def _assign(self, target: ast.expr, value: Expr) -> Block:
@@ -86,14 +92,20 @@ class MethodParser(ExpressionParser):
             self.assigned.add(name)
         elif isinstance(target, ast.Attribute) and self.role(target.value) == "walker":
             op, name, types = "store", target.attr, self.owner.state
-            if name in ATTRIBUTES["walker"] or name in METHODS["walker"]:
+            if name == "index":  # a walk's own takes the place of ours, also where that was read
+                self.owner.changed |= name not in types
+            elif name in ATTRIBUTES["walker"] or name in METHODS["walker"]:
                 self.fail(target, f"walker.{name} is read-only")
             self._note_store(target)
             self.assigned.add(f"walker.{name}")
         elif isinstance(target, ast.Tuple | ast.List):
-            self.refuse(target, "unpacking")
+            self.refuse(target, "unpacking", "assign one name at a time")
         else:
-            self.refuse(target, f"assignment to `{ast.unparse(target)}`")
+            self.refuse(
+                target,
+                f"assignment to `{ast.unparse(target)}`",
+                "keep what changes in a variable, or on the walker",
+            )
         value = ops.widen(
             value, self.owner.widen(types, name, value.type), self.source.line(target)
         )
@@ -112,7 +124,7 @@ class MethodParser(ExpressionParser):
         """`a, b = x, y`: all values are computed before any is assigned."""
         values = node.value.elts if isinstance(node.value, ast.Tuple) else []
         if len(values) != len(targets.elts) or len(node.targets) > 1:
-            self.refuse(node, "unpacking, other than `a, b = x, y`,")
+            self.refuse(node, "unpacking, other than `a, b = x, y`,", "assign one name at a time")
         held = [ast.copy_location(ast.Name(f"#{next(self.temporaries)}"), node) for _ in values]
         block: Block = ()
         for target, value in (
@@ -132,10 +144,10 @@ class MethodParser(ExpressionParser):
     def do_Return(self, node: ast.Return) -> Block:
         function, args = self.function, []
         if node.value and ast.unparse(node.value) != "None":
-            if function.name in ("init", "update"):
+            if function.name in _SETTERS and function.is_entry:
                 self.fail(node, f"`{function.name}` must not return a value")
             value = self.expression(node.value)
-            if function.name == "get_weight":
+            if function.is_getter:
                 value = ops.as_float(value)
             result = max(value.type, function.result or Type.BOOL)
             self.owner.changed |= result != function.result
@@ -147,6 +159,8 @@ class MethodParser(ExpressionParser):
 
     def do_If(self, node: ast.If) -> Block:
         condition, before = self.condition(node.test), self.assigned
+        if (outcome := ops.settled(condition)) is not None:
+            return self.block(node.body if outcome else node.orelse)
         blocks, paths = [], []
         for branch in (node.body, node.orelse):
             self.assigned, self.reachable = set(before), True
@@ -157,7 +171,7 @@ class MethodParser(ExpressionParser):
 
     def _loop_body(self, node: ast.For | ast.While, skipped: list[set[str]]) -> Block:
         if node.orelse:
-            self.refuse(node, "`else` on a loop")
+            self.refuse(node, "`else` on a loop", "set a flag before `break`")
         self.breaks.append([])
         body = self.block(node.body)
         self._join(skipped + self.breaks.pop())
@@ -170,18 +184,35 @@ class MethodParser(ExpressionParser):
         return self._make(node, "while", condition, body=body)
 
     def do_For(self, node: ast.For) -> Block:
-        call = node.iter
-        if not isinstance(call, ast.Call) or self.outside(call.func) is not range:
-            self.refuse(node, "`for` over anything but range()")
-        if not 1 <= len(call.args) <= 3 or call.keywords:
-            self.fail(node, "range() takes one to three positional arguments")
-        args = [self.integer(arg, "an argument of range()") for arg in call.args]
-        args = [const(0)] * (len(args) == 1) + args + [const(1)] * (len(args) < 3)
-        before = set(self.assigned)
+        iteration, before, target = self.iteration(node.iter), set(self.assigned), node.target
         counter = str(len(self.breaks))
-        first = self._assign(node.target, Expr("counter", Type.INT, value=counter))
+        value = iteration.item(Expr("counter", Type.INT, value=counter))
+        held: Block = ()  # the variables that the items come from, which the body may change
+        for read in {
+            e.value: e for e in reachable(value, iteration.source or value) if e.op == "local"
+        }.values():
+            held += self._assign(ast.copy_location(ast.Name(f"#{counter}{read.value}"), node), read)
+
+        def from_held(part: Expr) -> Expr:
+            if part.op == "local":
+                return dataclasses.replace(part, value=f"#{counter}{part.value}")
+            return dataclasses.replace(part, args=tuple(map(from_held, part.args)))
+
+        parts, roles = {target: value}, dict(self.roles)
+        if iteration.source and isinstance(target, ast.Name):
+            if roles.get(target.id, "other") != "other" or target.id in before:
+                self.fail(node, f"`{target.id}` is in use; give the loop's edge another name")
+            self.roles[target.id] = "other"
+            named = {"at": value, "src": iteration.source}
+            parts = {
+                ast.copy_location(ast.Name(f"{target.id}.{k}"), node): v for k, v in named.items()
+            }
+        elif isinstance(target, ast.Name) and roles.get(target.id) == "other":
+            del self.roles[target.id]
+        first = sum((self._assign(name, from_held(part)) for name, part in parts.items()), ())
         body = first + self._loop_body(node, [before])
-        return self._make(node, "for", *args, name=counter, body=body)
+        self.roles = roles
+        return held + self._make(node, "for", *iteration.range, name=counter, body=body)
 
     def do_Break(self, node: ast.Break) -> Block:
         self.breaks[-1].append(set(self.assigned))
@@ -199,36 +230,49 @@ class ClassParser(ClassScope):
         self._functions: dict[Any, Function] = {}
         self._parsed: list[Function] = []
 
-    def function(self, name: str, roles: dict[str, str], parameters: dict[str, Type]) -> Function:
-        fresh = Function(name, "edge" in roles.values(), parameters)
-        function = self._functions.setdefault((name, *roles.items(), *parameters.items()), fresh)
-        if function not in self._parsed and (method := self.method(name)):
-            self.active.append(name)
-            MethodParser(self, method[0], function, roles).parse()
+    def function(
+        self, source: Source, roles: dict[str, str], parameters: dict[str, Type], entry: str = ""
+    ) -> Function:
+        tree = source.tree
+        fresh = Function(
+            entry or tree.name, "edge" in roles.values(), parameters, is_entry=bool(entry)
+        )
+        place = source.function, tree.name, tree.lineno, tree.col_offset, tree.end_col_offset, entry
+        function = self._functions.setdefault((place, *roles.items(), *parameters.items()), fresh)
+        if function not in self._parsed:
+            self.active.append(source.function)
+            MethodParser(self, source, function, roles).parse()
             self.active.pop()
             self._parsed.append(function)
         return function
 
-    def _entry(self, name: str) -> Function | None:
-        if (method := self.method(name)) is None:
-            return None
-        names, roles = list(inspect.signature(method[0].function).parameters), _ENTRY_ROLES[name]
+    def _entry(self, name: str) -> Function:
+        method = self.method(name)
+        assert method is not None
+        source, roles = method[0], ROLES[name]
+        names = list(inspect.signature(source.function).parameters)
         if len(names) != len(roles):
             problem = f"{self.cls.__name__}: `{name}` must take ({', '.join(roles)})"
-            raise CompileError(f"{problem}\n  {method[0].line(method[0].tree)}")
-        return self.function(name, dict(zip(names, roles, strict=True)), {})
+            raise CompileError(f"{problem}\n  {source.line(source.tree)}")
+        return self.function(source, dict(zip(names, roles, strict=True)), {}, name)
 
     def parse(self) -> Module:
-        self.changed = True
+        names, self.changed = entries_of(self.cls), True
+        if {"get_weight", "get_log_weight"}.isdisjoint(names):
+            raise CompileError(
+                f"{self.cls.__name__} must define get_weight(graph, walker, edge), "
+                "or get_log_weight"
+            )
         while self.changed:
             self.changed, self._parsed, self.watches = False, [], []
-            entries = init, update, get_weight = [self._entry(name) for name in _ENTRY_ROLES]
-        if get_weight is None:
-            raise CompileError(f"{self.cls.__name__} must define get_weight(graph, walker, edge)")
-        for entry in filter(None, entries):
+            entries = {name: self._entry(name) for name in names}
+        for name in ROLES.keys() - entries.keys():
+            self.watch(functools.partial(getattr, self.cls, name, None))
+        init = entries.get("init")
+        for entry in entries.values():
             for name, line in entry.needs.items():
                 if entry is init or init is None or f"walker.{name}" not in init.sets:
                     problem = f"walker.{name} may be read before init has set it"
                     raise CompileError(f"{self.cls.__name__}: {problem}\n  {line}")
-        helpers = [function for function in self._parsed if function not in entries]
-        return Module(self.fields, self.state, helpers, get_weight, init, update)
+        helpers = [function for function in self._parsed if not function.is_entry]
+        return Module(self.fields, self.state, helpers, entries)

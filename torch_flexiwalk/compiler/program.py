@@ -26,6 +26,7 @@ class Program:
     integers: list[str]
     arrays: list[str]
     watches: list[Watch]
+    entries: list[str]  # the methods that the engines call
     is_streaming: bool = False
     has_warned: bool = False
     work: tuple[int, ...] = (0, 0, 0, 0)  # counted since it was last judged
@@ -74,4 +75,13 @@ def compile_class(cls: type, signature: Mapping[str, FieldType | None]) -> Progr
     analysis = emitter.analysis
     name = "walk_" + hashlib.sha256(policy.encode()).hexdigest()[:16]
     fields = emitter.reals, emitter.integers, emitter.arrays
-    return Program(cls.__name__, name, policy, analysis, emitter.sites, *fields, parser.watches)
+    return Program(
+        cls.__name__,
+        name,
+        policy,
+        analysis,
+        emitter.sites,
+        *fields,
+        parser.watches,
+        list(module.entries),
+    )

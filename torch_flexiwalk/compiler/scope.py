@@ -21,7 +21,7 @@ class ClassScope(abc.ABC):
         self.fields: dict[str, FieldType] = {}
         self.watches: list[Watch] = []
         self.changed = False
-        self.active: list[str] = []
+        self.active: list[FunctionType] = []
 
     def watch(self, read: Callable[[], Any]) -> Any:
         """Reads a value that gets baked into the code, so that a change to it can be noticed."""
@@ -35,21 +35,29 @@ class ClassScope(abc.ABC):
         types[name] = kind
         return kind
 
-    def method(self, name: str) -> tuple[Source, bool] | None:
-        """A method's source, and whether it takes `self`."""
-        function = self.watch(lambda: getattr(self.cls, name, None))
-        if not isinstance(function, FunctionType):
-            return None
+    def source_of(self, function: FunctionType) -> Source:
         source = source_of(inspect.unwrap(function))
         variadic = source.tree.args.vararg or source.tree.args.kwarg
         if variadic or function is not source.function:
             construct = "`*args` or `**kwargs`" if variadic else "a decorator that wraps a method"
+            advice = "name each argument" if variadic else "leave it out"
             raise CompileError(
-                f"{self.cls.__name__}: {construct} is not supported in a walk\n"
+                f"{self.cls.__name__}: {construct} is not supported in a walk: {advice}\n"
                 f"  {source.line(source.tree)}"
             )
-        return source, inspect.getattr_static(self.cls, name) is function
+        return source
+
+    def method(self, name: str, after: type | None = None) -> tuple[Source, bool] | None:
+        """A method's source, and whether it takes `self`. With `after`, as super() finds it."""
+        holder: Any = self.cls if after is None else super(after, self.cls)
+        function = self.watch(lambda: getattr(holder, name, None))
+        if not isinstance(function, FunctionType):
+            return None
+        takes_self = any(vars(base).get(name) is function for base in self.cls.__mro__)
+        return self.source_of(function), takes_self
 
     @abc.abstractmethod
-    def function(self, name: str, roles: dict[str, str], parameters: dict[str, Type]) -> Function:
-        """A method, parsed for these arguments."""
+    def function(
+        self, source: Source, roles: dict[str, str], parameters: dict[str, Type]
+    ) -> Function:
+        """Parsed for these arguments."""

@@ -36,7 +36,15 @@ class Sloping:
         return self._done[node]
 
     def _is_fixed(self, node: Expr) -> bool:
-        in_memory = ("loop", "index", "degree", "weighted_degree", "has_edge", "edge_weight")
+        in_memory = (
+            "loop",
+            "index",
+            "degree",
+            "weighted_degree",
+            "has_edge",
+            "edge_weight",
+            "common_neighbors",
+        )
         is_number = all(
             part.op not in in_memory for part in reachable(node)
         )  # for the host to read

@@ -17,14 +17,22 @@ _remembered: weakref.WeakKeyDictionary[FunctionType, tuple[list[str], int]] = (
 )
 
 
+def _remember(function: FunctionType) -> None:
+    with contextlib.suppress(OSError):
+        _remembered[function] = inspect.getsourcelines(function.__code__)
+        for called in map(function.__globals__.get, function.__code__.co_names):
+            if isinstance(called, FunctionType) and called not in _remembered:
+                if called.__globals__ is function.__globals__:
+                    _remember(called)
+
+
 def remember(cls: type) -> None:
     """Reads the methods' text as the class is defined: its file may be edited before first use."""
     for base in cls.__mro__[:-1]:
         for member in vars(base).values():
             function = getattr(member, "__func__", member)
             if isinstance(function, FunctionType) and function not in _remembered:
-                with contextlib.suppress(OSError):
-                    _remembered[function] = inspect.getsourcelines(function.__code__)
+                _remember(function)
 
 
 @dataclass

@@ -7,9 +7,20 @@ from .ir import Expr, Type
 from .operations import UNARY_MATH
 
 CPP_TYPES = {Type.BOOL: "bool", Type.INT: "int64_t", Type.FLOAT: "double"}
-_INFIX = {"add": "+", "sub": "-", "mul": "*", "lt": "<", "le": "<=", "eq": "=="}
+AXES = ("rows", "columns", "depth")
+_INFIX = {"bit_and": "&", "bit_or": "|", "bit_xor": "^"}
+_INFIX |= {"add": "+", "sub": "-", "mul": "*", "lt": "<", "le": "<=", "eq": "=="}
 _CHECKED = {"div", "floordiv", "mod", "pow", "atan2", "fmod", "to_int", "widen", *UNARY_MATH}
-_GRAPH_QUERIES = {"degree", "weighted_degree", "has_edge", "edge_weight"}
+_CHECKED |= {"shift_left", "shift_right", "asserted"}
+_GRAPH_QUERIES = {
+    "degree",
+    "weighted_degree",
+    "has_edge",
+    "edge_weight",
+    "common_neighbors",
+    "row_begin",
+    "row_end",
+}
 _KEY_LIMITS = {"least_from", "least_above", "greatest_to", "greatest_below"}
 _TEMPLATES = {
     "not": "!{0}",
@@ -26,6 +37,13 @@ _TEMPLATES = {
     "copysign": "::copysign({0}, {1})",
     "nonnegative": "s.nonnegative({0})",
     "moderate": "s.moderate({0}, {1})",
+    "other.dst": "int64_t{{s.graph.confine(s.graph.col[{0}])}}",
+    "other.weight": "s.graph.stored_weight({0})",
+    "other.label": "s.graph.label.integer({0})",
+    "other.id": "s.graph.id_at({0})",
+    "is_computed": "((void){0}, true)",
+    "unit": "((void){0}, 1.0)",
+    "fraction": "{0}",
     "opaque": "{0}",
     "symmetric": "s.graph.is_symmetric",
     "anchor": "Key::decode(s.anchor)",
@@ -68,10 +86,10 @@ def spell(node: Expr, args: Sequence[str], site: Callable[[], str]) -> str:
     if op == "counter":
         return f"range{node.value}.value"
     if op == "len":
-        return f"{identifier('self', node.value[0])}.{('rows', 'columns')[node.value[1]]}"
+        return f"{identifier('self', node.value[0])}.{AXES[node.value[1]]}"
     if op == "index":
         reader = "real" if node.type == Type.FLOAT else "integer"
-        place = ", ".join([*args, "0"][:2])
+        place = ", ".join([*args, "0"][: max(len(args), 2)])
         read = f"{identifier('self', node.value)}.{reader}({place}, {site()})"
         return f"({read} != 0)" if node.type == Type.BOOL else read
     if op in _KEY_LIMITS:

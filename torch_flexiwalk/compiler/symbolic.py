@@ -46,7 +46,7 @@ class _Executor:
         return done[expr]
 
     def call(self, function: Function, args: list[Expr]) -> Expr:
-        variables = {}
+        variables = {loops.ASSERTIONS_HOLD: self.dag.const(True)}
         for name, arg in zip(function.parameters, args, strict=True):
             kind = function.variables[name]
             cast = "to_float" if kind == Type.FLOAT else "to_count"
@@ -59,7 +59,12 @@ class _Executor:
             rest = block[i + 1 :]
             returns = any(each.op == "return" for each in flatten((statement,)))
             if statement.op == "return":
-                return self.value(statement.args[0], variables)
+                value = (
+                    self.value(statement.args[0], variables)
+                    if statement.args
+                    else self.dag.const(True)
+                )
+                return self._checked(value, variables)
             if statement.op == "if" and returns:
                 self.spend()
                 return self.dag.select(
@@ -68,9 +73,28 @@ class _Executor:
                     self.result(statement.orelse + rest, dict(variables), function),
                 )
             if returns:
-                return self.returning_loop(statement, rest, variables, function)
+                return self._checked(
+                    self.returning_loop(statement, rest, variables, function), variables
+                )
             self.run((statement,), variables, function)
+        if function.result is None:
+            return self._checked(self.dag.const(True), variables)
         return self.dag.unknown(function.result or Type.BOOL, block[-1].line if block else None)
+
+    def _checked(self, value: Expr, variables: Variables) -> Expr:
+        holds = variables[loops.ASSERTIONS_HOLD]
+        return (
+            value
+            if holds is self.dag.const(True)
+            else self.dag.make("asserted", value.type, value, holds)
+        )
+
+    def require(self, condition: Expr, variables: Variables) -> None:
+        so_far, no = variables[loops.ASSERTIONS_HOLD], self.dag.const(False)
+        is_first = so_far is self.dag.const(True)
+        variables[loops.ASSERTIONS_HOLD] = (
+            condition if is_first else self.dag.select(so_far, condition, no)
+        )
 
     def spend(self) -> None:
         self.budget -= 1
@@ -94,6 +118,11 @@ class _Executor:
     def step(self, statement: Statement, variables: Variables) -> None:
         if statement.op == "assign":
             variables[statement.name] = self.value(statement.args[0], variables)
+        elif statement.op == "assert":
+            self.require(self.value(statement.args[0], variables), variables)
+        elif loops.asserts(statement):  # a call made for its assertions alone
+            value = self.value(statement.args[0], variables)
+            self.require(self.dag.make("is_computed", Type.BOOL, value), variables)
 
     def _computed(
         self, loop: Statement, result: str, variables: Variables, owner: Function
@@ -109,6 +138,10 @@ class _Executor:
         return self.dag.share(node, *inputs)
 
     def loop(self, loop: Statement, variables: Variables, function: Function) -> None:
+        if loops.asserts(loop):
+            self.require(
+                self._computed(loop, loops.ASSERTIONS_HOLD, variables, function), variables
+            )
         names = dict.fromkeys(each.name for each in flatten(loop.body) if each.op == "assign")
         variables.update({name: self._computed(loop, name, variables, function) for name in names})
 
@@ -160,6 +193,8 @@ class _Encloser(_Executor):
             start, stop, _ = (self.value(arg, variables) for arg in loop.args)
             any_round = dag.unknown(Type.BOOL, line)
             inside[loop.name] = dag.make("within", Type.INT, any_round, start, stop)
+        if loops.asserts(loop):
+            self.require(dag.unknown(Type.BOOL, line), variables)
         first = len(self.given)
         self.run(loop.body, inside, function)
         for name, value in self.given[first:]:
@@ -195,12 +230,29 @@ def weight_expression(get_weight: Function, dag: Dag) -> Expr:
     return _within_budget(_Executor(dag), get_weight, [])
 
 
+def uses_of(value: Expr | None, method: Function | None, dag: Dag) -> set[Expr]:
+    """The parts of a method's own code that are `value`."""
+    nodes = reachable(
+        *(arg for each in flatten(method.body if method else ()) for arg in each.args)
+    )
+    closed = [n for n in nodes if not any(p.op in ("local", "counter") for p in reachable(n))]
+    with contextlib.suppress(_TooLarge, RecursionError):
+        executor = _Executor(dag)
+        pure = [
+            n for n in closed if not any(p.op == "call" and p.value.stores for p in reachable(n))
+        ]
+        return {node for node in pure if value and executor.value(node, {}) is value}
+    return set()
+
+
 def enclose(root: Expr, dag: Dag) -> Expr:
     """`root` with each loop that varies opened. Those that do not are run once a step."""
 
     def opened(old: Expr, new: Expr) -> Expr:
-        if old.op == "opaque":  # a guard whose bounds would cost more than they tell
+        if old.op == "opaque":  # a test whose bounds would cost more than they tell
             return dag.unknown(Type.BOOL, None)
+        if old.op == "fraction":
+            return dag.either(dag.zero, dag.one, None)
         if old.op != "loop" or not dag.varies(old):
             return new
         return _within_budget(_Encloser(dag), old.value.function, list(new.args))

@@ -16,7 +16,14 @@ def explain(walk: Walk) -> str:
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)
     found = program.analysis
-    lines = [f"{program.title}", *_findings(found), "", "Generated source:", program.policy]
+    lines = [
+        f"{program.title}",
+        f"Methods: {', '.join(program.entries)}",
+        *_findings(found),
+        "",
+        "Generated source:",
+        program.policy,
+    ]
     return Explanation("\n".join(lines))
 
 

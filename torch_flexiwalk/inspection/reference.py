@@ -12,9 +12,12 @@ import torch
 from torch import Tensor
 
 from ..base import checks
+from ..compiler.entries import entries_of
 from ..graph import Graph, internals
+from ..preparing import statistics
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk, fields
+from ..walks.base import NoiseThresholds
 
 
 class Edge(NamedTuple):
@@ -33,6 +36,9 @@ class PythonTensor:
 
     def __len__(self) -> int:
         return len(self._tensor)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, index: int | tuple[int, ...]) -> Any:
         entry = self._tensor[tuple(map(int, index)) if isinstance(index, tuple) else int(index)]
@@ -79,78 +85,137 @@ class PythonGraph:
     def has_edge(self, src: int, dst: int) -> bool:
         return bool(self._between(src, dst))
 
+    def common_neighbors(self, a: int, b: int) -> int:
+        return len({edge.dst for edge in self.edges(a)} & {edge.dst for edge in self.edges(b)})
+
     def edge_weight(self, src: int, dst: int) -> float:
         return sum((edge.weight for edge in self._between(src, dst)), 0.0)
 
 
 class PythonWalker:
-    def __init__(self, start: int) -> None:
+    def __init__(self, start: int, prev: int, index: int) -> None:
         self.node = self.start = start
-        self.prev, self.step = -1, 0
+        self.prev, self.step = prev, 0
+        self.index = self._index = index  # a walk may have an `index` of its own
         self._path: tuple[int, ...] = (start,)
 
     def visits(self, node: int) -> int:
         return self._path.count(node)
 
 
+class Outcome(NamedTuple):
+    walker: PythonWalker | None  # None where the walk ends
+    edge: Edge | None  # None where none was taken
+    probability: float
+
+
 class Interpreter:
     def __init__(self, graph: Graph, walk: Walk) -> None:
-        self.graph = PythonGraph(internals(graph).prepared)
+        prepared = internals(graph).prepared
+        self.graph = PythonGraph(prepared)
         self.walk: Any = copy.copy(walk)
+        self.entries = entries_of(type(walk))
         for name, value in fields.values_of(walk).items():
+            if isinstance(value, NoiseThresholds):
+                value = statistics.noise_thresholds(prepared.csr, False, value.gamma)
             if value is not None:
                 setattr(
                     self.walk, name, PythonTensor(value) if isinstance(value, Tensor) else value
                 )
 
-    def begin(self, start: int) -> PythonWalker:
-        walker = PythonWalker(start)
+    def begin(self, start: int, prev: int = -1, index: int = 0) -> PythonWalker:
+        walker = PythonWalker(start, prev, index)
         if hasattr(self.walk, "init"):
             self.walk.init(self.graph, walker)
         return walker
 
+    def _weights(self, walker: PythonWalker, edges: list[Edge]) -> list[float]:
+        is_logarithmic = "get_log_weight" in self.entries
+        method = self.walk.get_log_weight if is_logarithmic else self.walk.get_weight
+        values = [float(method(self.graph, walker, edge)) for edge in edges]
+        for edge, value in zip(edges, values, strict=True):
+            if not (value < math.inf and (is_logarithmic or value >= 0)):
+                kind = "log weight" if is_logarithmic else "weight"
+                raise ValueError(f"{type(self.walk).__name__}: the {kind} of {edge} is {value}")
+        top = max(values, default=0.0)
+        if is_logarithmic:
+            return [math.exp(value - top) if value > -math.inf else 0.0 for value in values]
+        return [value and value / top for value in values]
+
     def choices(self, walker: PythonWalker) -> Iterator[tuple[Edge, float]]:
-        """The edges that can be taken next, with their probabilities."""
+        """The edges that can be drawn next, with their probabilities."""
         edges = self.graph.edges(walker.node)
-        weights = [float(self.walk.get_weight(self.graph, walker, edge)) for edge in edges]
-        for edge, weight in zip(edges, weights, strict=True):
-            if not 0 <= weight < math.inf:
-                raise ValueError(f"{type(self.walk).__name__}: the weight of {edge} is {weight}")
-        top = max(weights, default=0.0)
-        total = math.fsum(weight / top for weight in weights if weight)
-        return ((e, w / top / total) for e, w in zip(edges, weights, strict=True) if w)
+        weights = self._weights(walker, edges)
+        total = math.fsum(weights)
+        return ((edge, w / total) for edge, w in zip(edges, weights, strict=True) if w)
+
+    def _chance(self, name: str, otherwise: float, *arguments: Any) -> float:
+        if name not in self.entries:
+            return otherwise
+        chance = float(getattr(self.walk, name)(self.graph, *arguments))
+        return checks.probability(f"the result of {type(self.walk).__name__}.{name}", chance)
+
+    def outcomes(self, walker: PythonWalker) -> list[Outcome]:
+        """All that the next position can hold."""
+        ends = self._chance("get_stop", 0.0, walker)
+        restart = self._chance("get_restart", 0.0, walker) if ends < 1 else 0.0
+        restarts, draws = (1 - ends) * restart, (1 - ends) * (1 - restart)
+        choices, found, stays = list(self.choices(walker)) if draws else [], [], 0.0
+        for edge, share in choices:
+            if accepted := self._chance("get_acceptance", 1.0, walker, edge):
+                found.append(Outcome(self.moved(walker, edge), edge, draws * share * accepted))
+            stays += draws * share * (1 - accepted)
+        if not choices:
+            ends, restarts = (ends, restarts + draws) if restart else (ends + draws, restarts)
+        if stays:
+            found.append(Outcome(self._advanced(walker, walker.node), None, stays))
+        if restarts:
+            found.append(Outcome(self.begin(walker.start, index=walker._index), None, restarts))
+        return found + [Outcome(None, None, ends)] * (ends > 0)
+
+    def _advanced(self, before: PythonWalker, node: int) -> PythonWalker:
+        walker = copy.copy(before)
+        walker.node, walker.step, walker._path = node, before.step + 1, (*before._path, node)
+        return walker
 
     def moved(self, before: PythonWalker, edge: Edge) -> PythonWalker:
-        walker = copy.copy(before)
-        walker.prev, walker.node = edge.src, edge.dst
-        walker.step += 1
-        walker._path += (edge.dst,)
+        walker = self._advanced(before, edge.dst)
+        walker.prev = edge.src
         if hasattr(self.walk, "update"):
             self.walk.update(self.graph, walker, edge)
         return walker
 
 
-def transition_probabilities(graph: Graph, walk: Walk, path: Sequence[int] | Tensor) -> Tensor:
+def transition_probabilities(
+    graph: Graph, walk: Walk, path: Sequence[int] | Tensor, *, prev: int = -1, index: int = 0
+) -> Tensor:
     """The exact distribution of the node that follows `path`, as `[num_nodes]` float64.
 
-    The walk runs as ordinary Python, so `print` and breakpoints work. At a dead end the result is
-    all 0. Where parallel edges leave the walker's state open, each state counts by its likelihood.
+    The walk runs as ordinary Python, so `print` and breakpoints work. What the result lacks of 1 is
+    the chance that the walk ends. Where parallel edges, stays or restarts leave the walker's state
+    open, each state counts by its likelihood. `prev` is as in `Graph.walk`, and `index` is the
+    walk's `walker.index`.
     """
     ids = checks.integers("path", path)
     checks.nodes("path", ids, graph.num_nodes)
     if len(ids) == 0:
         raise ValueError("path must hold at least the start node")
     start, *rest = ids.tolist()
-    python = Interpreter(graph, walk)
-    belief = [(python.begin(start), 1.0)]
+    python, prev = Interpreter(graph, walk), checks.integer("prev", prev, -1, graph.num_nodes)
+    belief = [(python.begin(start, prev, checks.integer("index", index)), 1.0)]
+
+    def next_states() -> Iterator[tuple[PythonWalker, float]]:
+        for walker, likelihood in belief:
+            for after, _, probability in python.outcomes(walker):
+                if after is not None:
+                    yield after, likelihood * probability
+
     for position, node in enumerate(rest, 1):
         states: dict[str, tuple[PythonWalker, float]] = {}
-        for walker, likelihood in belief:
-            for edge, probability in python.choices(walker):
-                if edge.dst == node:
-                    after = python.moved(walker, edge)
-                    earlier = states.get(key := repr(vars(after)), (after, 0.0))[1]
-                    states[key] = after, earlier + likelihood * probability
+        for after, likelihood in next_states():
+            if after.node == node:
+                earlier = states.get(key := repr(vars(after)), (after, 0.0))[1]
+                states[key] = after, earlier + likelihood
         total = sum(likelihood for _, likelihood in states.values())
         if total == 0:
             raise ValueError(
@@ -159,9 +224,8 @@ def transition_probabilities(graph: Graph, walk: Walk, path: Sequence[int] | Ten
         belief = [(walker, likelihood / total) for walker, likelihood in states.values()]
 
     odds: dict[int, float] = defaultdict(float)
-    for walker, likelihood in belief:
-        for edge, probability in python.choices(walker):
-            odds[edge.dst] += likelihood * probability
+    for after, likelihood in next_states():
+        odds[after.node] += likelihood
     result = torch.zeros(graph.num_nodes, dtype=torch.float64)
     result[list(odds)] = result.new_tensor(list(odds.values()))
     return result

@@ -51,3 +51,10 @@ def compute(
     run = engines.operator(engines.engine_of(home), "row_statistics")
     run(csr.rowptr, values, index, values.is_floating_point(), table)
     return table
+
+
+def noise_thresholds(csr: Csr, weight_by_id: bool, gamma: float) -> Tensor:
+    """For each node, the mean of its weights plus `gamma` standard deviations, and at least 0."""
+    out = memory.allocate((len(csr.rowptr) - 1,), torch.float64, csr.col.device)
+    engines.operator(engines.engine_of(out.device), "thresholds")(csr, weight_by_id, gamma, out)
+    return out

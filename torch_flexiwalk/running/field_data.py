@@ -10,9 +10,10 @@ from torch import Tensor
 from ..base.memo import Memo
 from ..base.stamps import Caution
 from ..compiler.bounds import Statistic
-from ..compiler.derivation import Derivation
+from ..compiler.derivation import WEIGHTS, Derivation
 from ..preparing import statistics
 from ..preparing.prepared_graph import Prepared
+from ..walks.base import NoiseThresholds
 
 T = TypeVar("T")
 _SETTINGS_KEPT = 2
@@ -45,9 +46,7 @@ class FieldData:
         names = list(dict.fromkeys(name for source in sources for name in source.fields))
         tensors = [name for name in names if isinstance(self.values[name], Tensor)]
         numbers = repr([self.values[name] for name in names if name not in tensors])
-        owner = (
-            self.graph if any(source.reads_weights for source in sources) else self.graph.topology
-        )
+        owner = self.graph if any(map(self._reads_weights, sources)) else self.graph.topology
         digests = tuple(source.digest for source in sources)
         kept: dict[str, T] = self._kept(owner.derived, (tag, digests), tensors, dict)
         try:
@@ -59,10 +58,19 @@ class FieldData:
         kept[numbers] = value
         return value
 
+    def _reads_weights(self, source: Derivation) -> bool:
+        values = (self.values[name] for name in source.fields)
+        return source.reads_weights or any(isinstance(value, NoiseThresholds) for value in values)
+
     def _given(self, name: str) -> Tensor:
-        value = self.values[name]
+        value, graph = self.values[name], self.graph
         if isinstance(value, Tensor):
             return value
+        if isinstance(value, NoiseThresholds):
+            build = functools.partial(
+                statistics.noise_thresholds, graph.csr, graph.by_id, value.gamma
+            )
+            return self.derived("thresholds", [WEIGHTS._replace(fields=(name,))], build)
         return _list_tensor(value, bool(value) and isinstance(value[0], float), self.graph.home)
 
     def array(self, name: str) -> Tensor:
@@ -95,4 +103,4 @@ class FieldData:
 
     def is_read_afresh(self, source: Derivation) -> bool:
         tensors = (isinstance(self.values[name], Tensor) for name in source.fields)
-        return self.live and (source.reads_weights or any(tensors))
+        return self.live and (self._reads_weights(source) or any(tensors))

@@ -15,6 +15,7 @@ from ..base import checks, engines, memory
 from ..base.stamps import USUAL, Caution
 from ..preparing.prepared_graph import Prepared
 from ..walks import DeepWalk, Walk, fields
+from ..walks.temporal import Temporal
 from . import slowness
 from .kernel_arguments import bind
 
@@ -32,6 +33,7 @@ class Options(NamedTuple):
     sampler: str = "auto"
     cost_ratio: float | None = None
     live: bool | None = None
+    prev: Any = None
 
 
 class Keywords(TypedDict, total=False):
@@ -44,6 +46,7 @@ class Keywords(TypedDict, total=False):
     sampler: str
     cost_ratio: float | None
     live: bool | None
+    prev: Any
 
 
 class Report(NamedTuple):
@@ -95,8 +98,18 @@ def is_live(live: bool | None, weight: Tensor | None, walk: Walk | None) -> bool
     return bool(live)
 
 
+def checked_prev(prev: Any, count: int, num_nodes: int) -> Tensor:
+    nodes = checks.integers("prev", prev)
+    if len(nodes) != count:
+        raise ValueError(f"prev has {len(nodes)} entries, but start has {count}")
+    if (unfit := (nodes.long() < -1) | (nodes.long() >= num_nodes)).any():
+        at = checks.first(unfit)
+        raise IndexError(f"prev[{at}] is {int(nodes[at])}, but must be -1 or in [0, {num_nodes})")
+    return nodes
+
+
 def _settings(options: Options, default_ratio: float) -> tuple[list[int], list[float]]:
-    seed, first_walk, _, restart, stop, sampler, ratio, _ = options
+    seed, first_walk, _, restart, stop, sampler, ratio = options[:7]
     if sampler not in SAMPLERS:
         raise ValueError(
             f"sampler must be one of {', '.join(map(repr, SAMPLERS))}; got {sampler!r}"
@@ -135,9 +148,17 @@ def launch(
         graph = graph.for_call(weight, live, caution)
     if not graph.is_complete:
         graph.expect(count * length)
+    if isinstance(walk, Temporal):
+        last = int(streams.max()) if streams is not None and count else count - 1
+        first = checks.integer("first_walk", options.first_walk)
+        walk._check_data(graph.num_edges, first + last + 1 if count else 0, caution)
+    prev = []
+    if options.prev is not None:
+        prev.append(checked_prev(options.prev, count, graph.num_nodes).to(home).contiguous())
     bound = bind(graph, walk, engine, wants_edges, live, caution)
     integers, reals = _settings(options, bound.cost_ratio)
-    program, wants_bounds = bound.program, options.sampler != "reservoir"
+    program, is_users = bound.program, not (bound.is_preset or type(walk) is Temporal)
+    wants_bounds = is_users and options.sampler != "reservoir"
     if program.analysis.unbounded and wants_bounds:
         slowness.warn_of_no_bound(program, "for any step", program.analysis.unbounded)
 
@@ -176,6 +197,7 @@ def launch(
             nodes,
             edges,
             report,
+            *prev,
         )
     if not waits:
         return Result(nodes, edges, None)
@@ -184,7 +206,7 @@ def launch(
     if outcome.fault == _BAD_START:
         checks.nodes("start", start, graph.num_nodes)
     if outcome.fault:
-        site, kind = divmod(outcome.fault, 8)
+        site, kind = divmod(outcome.fault, 16)
         place = f"at node {outcome.fault_node} in walk {outcome.fault_walk}"
         raise program.sites[site].error(kind, program.title, place)
     if outcome.unbounded_steps and wants_bounds:

@@ -11,7 +11,7 @@ from torch import Tensor
 from ..base import checks, memory
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk
-from .kernel_call import Options, Result, launch, output_dtype
+from .kernel_call import Options, Result, checked_prev, launch, output_dtype
 
 
 def scramble(x: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
@@ -34,6 +34,16 @@ def share(first: int, count: int, part: int, parts: int) -> Tensor:
     return torch.from_numpy(offsets[(offsets >= 0) & (offsets < count)])
 
 
+def with_checked_prev(options: Options, count: int, num_nodes: int) -> Options:
+    """Before it is split, so that an error names the caller's own position."""
+    prev = options.prev
+    return options if prev is None else options._replace(prev=checked_prev(prev, count, num_nodes))
+
+
+def part_of(options: Options, index: Tensor) -> Options:
+    return options if options.prev is None else options._replace(prev=options.prev[index])
+
+
 def walk_on_replicas(
     replicas: Sequence[Prepared],
     start: Any,
@@ -46,7 +56,9 @@ def walk_on_replicas(
     start = checks.integers("start", start)
     checks.nodes("start", start, replicas[0].num_nodes)
     length, count = checks.integer("walk_length", walk_length), len(start)
-    options = options._replace(seed=checks.seed(options.seed))
+    options = with_checked_prev(options, count, replicas[0].num_nodes)._replace(
+        seed=checks.seed(options.seed)
+    )
     dtype, width = output_dtype(start), length * bool(options.return_edges)
     memory.check_output(
         2 * count * ((length + 1) * dtype.itemsize + width * 8), count, length, device
@@ -54,7 +66,15 @@ def walk_on_replicas(
     shares = [share(0, count, part, len(replicas)) for part in range(len(replicas))]
 
     def run(replica: Prepared, index: Tensor) -> Result:
-        return launch(replica, start[index], length, walk, options, weight=weight, streams=index)
+        return launch(
+            replica,
+            start[index],
+            length,
+            walk,
+            part_of(options, index),
+            weight=weight,
+            streams=index,
+        )
 
     # GPUs run side by side anyway, and must stay on the caller's streams. CPUs need threads.
     with ThreadPoolExecutor(len(replicas)) as pool:

@@ -1,7 +1,15 @@
 """What a walk is, and the presets."""
 
 from .base import Walk
-from .presets import DeepWalk, MetaPath, Node2Vec, SecondOrderPageRank
+from .presets import (
+    DeepWalk,
+    MetaPath,
+    Node2Vec,
+    Node2VecPlus,
+    NonBacktracking,
+    SecondOrderPageRank,
+)
+from .temporal import Temporal
 from .views import Edge, GraphView, Walker
 
 __all__ = [
@@ -10,7 +18,10 @@ __all__ = [
     "GraphView",
     "MetaPath",
     "Node2Vec",
+    "Node2VecPlus",
+    "NonBacktracking",
     "SecondOrderPageRank",
+    "Temporal",
     "Walk",
     "Walker",
 ]

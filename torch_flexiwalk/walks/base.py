@@ -19,6 +19,13 @@ classes: weakref.WeakValueDictionary[str, type["Walk"]] = weakref.WeakValueDicti
 _serial = itertools.count()
 
 
+@dataclasses.dataclass(frozen=True)
+class NoiseThresholds:
+    """Stands for a tensor field that is worked out from the weights of the graph being walked."""
+
+    gamma: float
+
+
 def _declared_type(annotation: Any) -> str:
     """ "float", "int" or "bool" for such a field or a list of such, else ""."""
     plain = annotation in (float, int, bool)
@@ -77,11 +84,15 @@ class Walk:
     """A random walk, written in a subset of Python and compiled at first use.
 
     Annotated fields are constructor arguments, as in a dataclass. They are run-time values:
-    changing one compiles nothing. Subclasses define the first of these, and may define the others::
+    changing one compiles nothing. Subclasses define one of the first two, and any of the others::
 
         def get_weight(self, graph, walker, edge): ...  # the whole transition weight
+        def get_log_weight(self, graph, walker, edge): ...
         def init(self, graph, walker): ...              # at the start, and after a restart
         def update(self, graph, walker, edge): ...      # after each move
+        def get_acceptance(self, graph, walker, edge): ...  # the chance of taking the edge drawn
+        def get_stop(self, graph, walker): ...  # the chance of ending before a step
+        def get_restart(self, graph, walker): ...
 
     See docs/custom-walks.md for the language.
     """
@@ -90,7 +101,7 @@ class Walk:
     _fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # name, declared type
     _programs: ClassVar[dict[Any, Any]] = {}
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, _numbered: bool = True, **options: Any) -> None:
         super().__init_subclass__(**options)
         source.remember(cls)
         _declare_new_defaults(cls)
@@ -101,8 +112,12 @@ class Walk:
             setattr(cls, name, field)
         cls._fields = tuple((field.name, _declared_type(field.type)) for field in fields)
         cls._programs = {}
-        cls._key = f"{cls.__name__}#{next(_serial)}"
+        # Exported models hold these numbers, so a preset that is added must not take one.
+        cls._key = f"{cls.__name__}#{next(_serial) if _numbered else ''}"
         classes[cls._key] = cls
 
     def _check(self) -> None:
         """Raises if a field is invalid. Runs at every call, since fields can be reassigned."""
+
+    def _adjust(self, values: dict[str, Any]) -> None:
+        """May change the values that compiled code gets for the fields, or add to them."""

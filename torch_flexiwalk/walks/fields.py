@@ -1,5 +1,6 @@
 """A walk's fields as compiled code takes them, and the program for their types."""
 
+import itertools
 import numbers
 import warnings
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 import torch
 
 from ..base import checks
-from ..compiler.ir import FieldType, Type
+from ..compiler.ir import ABSENT, FieldType, Type
 from ..compiler.program import Program, compile_class
-from .base import Walk, classes
+from .base import NoiseThresholds, Walk, classes
 
 _TYPES = {bool: Type.BOOL, int: Type.INT, float: Type.FLOAT}
 _SCALARS = {python: FieldType(kind, 0) for python, kind in _TYPES.items()}
@@ -30,7 +31,7 @@ def _plain(name: str, value: Any, declared: str) -> Any:
     """A Python number, a tuple of numbers of one type, a tensor, or None for anything else."""
     if isinstance(value, torch.Tensor | np.ndarray) and value.ndim > 0:
         tensor = checks.tensor(name, value)
-        usable = tensor.dim() <= 2 and not tensor.is_complex() and tensor.layout == torch.strided
+        usable = tensor.dim() <= 3 and not tensor.is_complex() and tensor.layout == torch.strided
         return tensor if usable else None
     if isinstance(value, list | tuple | range):
         items = [_number(name, item, declared) for item in value]
@@ -57,6 +58,7 @@ def values_of(walk: Walk) -> dict[str, Any]:
     if vars(walk).keys() - values.keys():
         for name, _ in names_of(walk)[len(values) :]:
             values[name] = _undeclared(walk, name)
+    walk._adjust(values)
     return values
 
 
@@ -81,7 +83,11 @@ def require_grad(walk: Walk | None) -> bool:
     return False
 
 
-def _type_of(value: Any) -> FieldType | None:
+def _type_of(walk: Walk, name: str, value: Any) -> FieldType | None:
+    if value is None:
+        return ABSENT if getattr(walk, name) is None else None
+    if isinstance(value, NoiseThresholds):
+        return FieldType(Type.FLOAT, 1)
     if isinstance(value, tuple):
         return FieldType(_TYPES[type(value[0])] if value else Type.INT, 1)
     if isinstance(value, torch.Tensor):
@@ -91,7 +97,7 @@ def _type_of(value: Any) -> FieldType | None:
 
 
 def program_of(walk: Walk, values: dict[str, Any]) -> Program:
-    signature = tuple(zip(values, map(_type_of, values.values()), strict=True))
+    signature = tuple((name, _type_of(walk, name, value)) for name, value in values.items())
     program: Program | None = walk._programs.get(signature)
     if program is None or not program.is_current():
         program = compile_class(type(walk), dict(signature))
@@ -110,7 +116,7 @@ def pack(walk: Walk) -> tuple[str, list[float], list[int], list[torch.Tensor]]:
             code = "t"
             tensors.append(torch.as_tensor(value))
         elif not all(isinstance(item, int | float) for item in items):
-            code = "-"
+            code = "-" if value is None else "o"
         elif any(isinstance(item, float) for item in items):
             code = "f"
             reals += [float(item) for item in items]
@@ -131,7 +137,13 @@ def unpack(layout: str, reals: list[float], integers: list[int], tensors: list[A
         )
     walk = object.__new__(classes[key])
     whole = iter(integers)
-    sources = {"f": iter(reals), "i": whole, "b": map(bool, whole), "t": iter(tensors)}
+    sources = {
+        "f": iter(reals),
+        "i": whole,
+        "b": map(bool, whole),
+        "t": iter(tensors),
+        "o": itertools.repeat(object()),
+    }
     for place, entry in enumerate(codes):
         name, _, code = entry.rpartition("=")
         name = name or walk._fields[place][0]

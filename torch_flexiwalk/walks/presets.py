@@ -2,10 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import torch
 
 from ..base import checks
-from .base import Walk
+from ..compiler.hints import fraction, unforeseen
+from .base import NoiseThresholds, Walk
+from .temporal import Temporal
 from .views import Edge, GraphView, Walker
+
+
+def _check_biases(p: Any, q: Any) -> None:
+    for name, value in (("p", p), ("q", q)):
+        number = checks.real(name, value)
+        if not (0 < number < math.inf and 1 / number < math.inf):
+            raise ValueError(f"{name} must be positive and finite, as must 1/{name}; got {value}")
 
 
 class DeepWalk(Walk):
@@ -30,12 +42,7 @@ class Node2Vec(Walk):
         self._check()
 
     def _check(self) -> None:
-        for name, value in (("p", self.p), ("q", self.q)):
-            number = checks.real(name, value)
-            if not (0 < number < math.inf and 1 / number < math.inf):
-                raise ValueError(
-                    f"{name} must be positive and finite, as must 1/{name}; got {value}"
-                )
+        _check_biases(self.p, self.q)
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         if walker.prev < 0:
@@ -87,12 +94,64 @@ class SecondOrderPageRank(Walk):
         return edge.weight * share
 
 
+class NonBacktracking(Walk, _numbered=False):
+    """Never goes straight back, unless no other edge can be taken."""
+
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        if edge.dst == walker.prev:
+            for other in graph.edges(edge.src):
+                if other.dst != edge.dst and other.weight > 0:
+                    return 0.0
+        return edge.weight
+
+
+class Node2VecPlus(Walk, _numbered=False):
+    """node2vec+ (Liu, Hirn and Krishnan, 2023), as PecanPy computes it.
+
+    A node's threshold is the mean of its weights plus `gamma` standard deviations. An edge from the
+    previous node that is under its destination's threshold makes that a neighbour only in part.
+    """
+
+    p: float = 1.0
+    q: float = 1.0
+    gamma: float = 0.0
+    _threshold: ClassVar[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _check(self) -> None:
+        _check_biases(self.p, self.q)
+        if not math.isfinite(checks.real("gamma", self.gamma)):
+            raise ValueError(f"gamma must be finite, got {self.gamma}")
+
+    def _adjust(self, values: dict[str, Any]) -> None:
+        values["_threshold"] = NoiseThresholds(values["gamma"])
+
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        if walker.prev < 0:
+            return edge.weight
+        if edge.dst == walker.prev:
+            return edge.weight / self.p
+        tie = 0.0
+        if graph.has_edge(walker.prev, edge.dst):
+            link = graph.edge_weight(walker.prev, edge.dst)
+            if unforeseen(link >= self._threshold[edge.dst]):
+                return edge.weight
+            tie = fraction(link / self._threshold[edge.dst])
+        if unforeseen(edge.weight < self._threshold[edge.src]):
+            return edge.weight * min(1.0, 1 / self.q)
+        return edge.weight * (1 / self.q + (1 - 1 / self.q) * tie)
+
+
 # By the operator's `kind`, with the names of its `params`.
 PRESETS: dict[str, tuple[type[Walk], tuple[str, ...]]] = {
     "deepwalk": (DeepWalk, ()),
     "node2vec": (Node2Vec, ("p", "q")),
     "metapath": (MetaPath, ("schema",)),
     "second_order_pagerank": (SecondOrderPageRank, ("gamma",)),
+    "non_backtracking": (NonBacktracking, ()),
+    "node2vec_plus": (Node2VecPlus, ("p", "q", "gamma")),
 }
 
 
@@ -108,4 +167,12 @@ def preset(kind: str, params: Sequence[float]) -> Walk:
 
 
 def one_of_each() -> list[Walk]:
-    return [DeepWalk(), Node2Vec(), MetaPath([0]), SecondOrderPageRank()]
+    return [
+        DeepWalk(),
+        Node2Vec(),
+        MetaPath([0]),
+        SecondOrderPageRank(),
+        NonBacktracking(),
+        Node2VecPlus(),
+        *(Temporal(torch.zeros(1, dtype=dtype)) for dtype in (torch.int64, torch.float64)),
+    ]

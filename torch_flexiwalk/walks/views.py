@@ -1,10 +1,11 @@
 """The three objects that a walk's methods receive, as types to annotate them with."""
 
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 
 class Edge(Protocol):
-    """An edge out of the walker's node."""
+    """An edge out of the walker's node, or one from `GraphView.edges`."""
 
     @property
     def src(self) -> int: ...
@@ -41,6 +42,10 @@ class Walker(Protocol):
     def step(self) -> int:
         """The number of steps since the start or the last restart."""
 
+    @property
+    def index(self) -> int:
+        """`first_walk + i` for row `i` of `start`."""
+
     def visits(self, node: int, /) -> int:
         """How often it has stood on `node` since the start or the last restart."""
 
@@ -65,3 +70,9 @@ class GraphView(Protocol):
 
     def edge_weight(self, src: int, dst: int, /) -> float:
         """Summed over parallel edges, and 0.0 where there is none."""
+
+    def common_neighbors(self, a: int, b: int, /) -> int:
+        """How many nodes both have an edge to."""
+
+    def edges(self, node: int, /) -> Iterable[Edge]:
+        """Those out of `node`, to loop over."""
