@@ -18,6 +18,7 @@ from ..walks import DeepWalk, Walk, fields
 from ..walks.temporal import Temporal
 from . import slowness
 from .kernel_arguments import bind
+from .time_checks import check_times
 
 SAMPLERS = {"auto": 0, "rejection": 1, "reservoir": 2}
 _DEFAULT_WALK = DeepWalk()
@@ -151,7 +152,7 @@ def launch(
     if isinstance(walk, Temporal):
         last = int(streams.max()) if streams is not None and count else count - 1
         first = checks.integer("first_walk", options.first_walk)
-        walk._check_data(graph.num_edges, first + last + 1 if count else 0, caution)
+        check_times(walk, graph.num_edges, first + last + 1 if count else 0, caution)
     prev = []
     if options.prev is not None:
         prev.append(checked_prev(options.prev, count, graph.num_nodes).to(home).contiguous())

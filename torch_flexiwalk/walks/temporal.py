@@ -7,18 +7,10 @@ import torch
 from torch import Tensor
 
 from ..base import checks
-from ..base.memo import Memo
-from ..base.stamps import Caution
 from .base import Walk
 from .views import Edge, GraphView, Walker
 
 _ENDLESS = 2.0**63 - 1024  # the greatest float that is an int64
-_checked = Memo()  # since a walk is often made anew for each batch, with the same times
-
-
-def _check_numbers(time: Tensor) -> None:
-    if (unfit := time.isnan()).any():
-        raise ValueError(f"time[{checks.first(unfit)}] is nan, but every edge needs a time")
 
 
 class Temporal(Walk, _numbered=False):
@@ -47,19 +39,6 @@ class Temporal(Walk, _numbered=False):
     def _check(self) -> None:
         if not math.isfinite(checks.real("decay", self.decay)):
             raise ValueError(f"decay must be finite, got {self.decay}")
-
-    def _check_data(self, num_edges: int, num_walks: int, caution: Caution) -> None:
-        """Raises unless the times suit a graph, and walks with indices under `num_walks`."""
-        time = checks.vector("time", self.time)
-        if time.is_floating_point():
-            _checked.get("time", [time], lambda: _check_numbers(time), caution)
-        if len(self.time) != num_edges:
-            raise ValueError(f"time has {len(self.time)} entries, but there are {num_edges} edges")
-        if self.start_time is not None and len(self.start_time) < num_walks:
-            raise ValueError(
-                f"start_time has {len(self.start_time)} entries, but it needs one for each of "
-                f"{num_walks} walks"
-            )
 
     def _adjust(self, values: dict[str, Any]) -> None:
         """Brings `start_time` to the type of `time`, so that two built-in kernels serve all."""
