@@ -135,6 +135,11 @@ def _facts(
     return [fact for fact in facts if fact[0] in varies]
 
 
+def _looks_negative(node: Expr) -> bool:
+    """A wrong guess only moves the warning to the first step that finds no bound."""
+    return node.op == "neg" or (node.op == "const" and node.value < 0)
+
+
 def unbounded_line(*roots: Expr) -> Line | None:
     """The line that leaves the weight with no upper bound whatever the data, if there is one."""
     # For each node, the line to blame for its missing lower and upper bound.
@@ -167,8 +172,8 @@ def unbounded_line(*roots: Expr) -> Line | None:
             blame[node] = (lows[1] or highs[1],) * 2
         elif op in ("div", "floordiv"):  # by something positive, as is usual
             blame[node] = lows[0] or (lows[1] and highs[1]), highs[0] or (lows[1] and highs[1])
-        elif op == "mul" and any(arg.op == "const" and arg.value > 0 for arg in node.args):
-            blame[node] = any_low, any_high
+        elif op == "mul" and (scales := [arg for arg in node.args if blame[arg] == (None, None)]):
+            blame[node] = (any_high, any_low) if _looks_negative(scales[0]) else (any_low, any_high)
         elif op == "pow":
             blame[node] = None, lows[0] or highs[0] or (lows[1] and highs[1])
         elif op in ("mul", "tan", "cosh", "hypot", "copysign"):
