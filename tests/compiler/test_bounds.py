@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import math
 import os
 import random
@@ -164,7 +165,7 @@ def test_a_sample_agrees_in_distribution(classes):
 def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
     """The first of the random walks to take each mix of paths."""
     graph, chosen = EDGES.graph(), {}
-    for cls in classes:
+    for length, cls in itertools.product((3, 5), classes):  # a narrow window needs more steps
         walk = cls(**values(1))
         found = fields.program_of(walk, fields.values_of(walk)).analysis
         keying = found.keying
@@ -176,14 +177,14 @@ def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
         )
         if paths not in chosen and (keying or found.outliers):
             with contextlib.suppress(ArithmeticError, ValueError, IndexError, AssertionError):
-                exact = interpreted_walks(graph, walk, 0, 3)
-                chosen |= {paths: (walk, exact)} if len(exact) > 20 else {}
+                exact = interpreted_walks(graph, walk, 0, length)
+                chosen |= {paths: (walk, length, exact)} if len(exact) > 20 else {}
     assert len(chosen) >= 8, list(chosen)
-    build_together([walk for walk, _ in chosen.values()])
-    for walk, exact in chosen.values():
+    build_together([walk for walk, _, _ in chosen.values()])
+    for walk, length, exact in chosen.values():
         for live in (None, True):
             assert_follows(
-                sample(graph.to(device), walk, 0, 3, sampler="rejection", live=live), exact
+                sample(graph.to(device), walk, 0, length, sampler="rejection", live=live), exact
             )
 
 

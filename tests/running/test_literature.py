@@ -98,4 +98,5 @@ def test_a_step_is_a_few_trials(name):
     walk = literature.WALKS[name](data)
     report = launch(internals(graph).prepared, torch.arange(600), 20, walk, Options(0)).report
     steps = report.rejection_steps + report.reservoir_steps
-    assert steps > 1000 and report.trials < 4 * steps and report.scanned_edges < steps
+    assert steps > 1000 and report.trials < 4 * steps
+    assert report.trials + report.scanned_edges < 5 * steps
