@@ -58,7 +58,8 @@ class Setting:
     def measure(self, name: str) -> tuple[float, float, bool]:
         """The ratio when warm, the seconds of a small first call, and whether it warned."""
         graph, walk = fw.Graph(*self.tensors), (literature.WALKS | PRESETS)[name](self.data)
-        fw.Graph([0, 0], [], label=[]).to(graph.device).walk([], 1, walk)  # compiles it
+        if not isinstance(walk, fw.Temporal):  # which is built in, and checks its size
+            fw.Graph([0, 0], [], label=[]).to(graph.device).walk([], 1, walk)  # compiles it
         graph.walk(self.start, 1, NODE2VEC)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

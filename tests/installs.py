@@ -100,7 +100,9 @@ def check_registers(log):
     pattern = r"entry function '(\w*walk_kernel\w*)' for 'sm_86'.*?"
     pattern += r"(\d+) bytes spill stores, (\d+) bytes spill loads.*?Used (\d+) registers"
     kernels = re.findall(pattern, log, re.DOTALL)
-    assert len(kernels) == 4 * 8, f"ptxas reported {len(kernels)} kernels, not four for each preset"
+    assert len(kernels) == 6 * 4 + 2 * 5, (
+        f"ptxas reported {len(kernels)} kernels"
+    )  # Temporal has two
     for name, stores, loads, registers in kernels:
         assert stores == loads == "0" and int(registers) <= 64, (name, stores, loads, registers)
     counts = [int(kernel[3]) for kernel in kernels]

@@ -339,6 +339,11 @@ class TrialLoop : Worker<Policy> {
     }
     accepted_ = accepted;
     retrying_ = retrying;
+    if (Policy::kSplits && Policy::kAsksAdjacency && kProposal == Proposal::kAlias &&
+        job.table.alias.other_offset && job.graph.weight.data) {
+      for (Slot* slot : List{probing_.last, open.last})  // the rest may read the weight again
+        prefetch(job.graph.weight.address(proposed_edge<kProposal>(job, slot->dart)));
+    }
     if constexpr (Policy::kAsksAdjacency) {
       for (Slot* slot : List{probing_.last, open.last}) {
         const int32_t prev = slot->cursor.walker.prev;

@@ -127,6 +127,8 @@ class Factoring:
             found = self._of_branches(node) if op == "select" else self._of_terms(node)
             if not (self.owns(node) and dag.varies(found.rest)):
                 return found
+            if found.factors == (dag.edge_weight,):  # apart, since other branches may share it
+                return Split((dag.edge_weight, found.rest), dag.one)
         if self.owns(node):
             return Split((node,), dag.one)
         if op in ("abs", "sqrt") or (op == "pow" and self.owns(node.args[1])):

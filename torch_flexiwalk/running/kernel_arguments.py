@@ -15,7 +15,7 @@ from ..compiler.program import Program
 from ..preparing.candidates import Candidates
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk, fields
-from ..walks.presets import PRESETS
+from ..walks.presets import PRESETS, Node2Vec, Node2VecPlus
 from . import tables
 from .field_data import FieldData
 
@@ -110,6 +110,14 @@ def _bind(
     )
 
 
+def _simplest(walk: Walk, graph: Prepared) -> Walk:
+    """Without weights no edge is under a threshold, and node2vec+ is Node2Vec."""
+    if isinstance(walk, Node2VecPlus) and graph.csr.weight.numel() == 0:
+        walk._check()
+        return Node2Vec(walk.p, walk.q)
+    return walk
+
+
 def bind(
     graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, live: bool, caution: Caution
 ) -> Binding:
@@ -125,6 +133,6 @@ def bind(
             return binding  # type: ignore[no-any-return]
     except (RuntimeError, ValueError):  # an array was assigned to a field, and has no truth value
         pass
-    made = _bind(graph, walk, engine, wants_edges, live, caution)
+    made = _bind(graph, _simplest(walk, graph), engine, wants_edges, live, caution)
     graph.bindings[key] = copy.deepcopy(vars(walk)), made
     return made
