@@ -269,8 +269,6 @@ struct Job {
         return ++c.walker.step, append_without_edge(c, c.walker.node);
     }
     if (request.edges) write_edge(c, graph.id_at(position_of(candidate)));
-    const int64_t position =
-        position_of(candidate);  // a read of its own, so that it can be dropped
     ++c.position;
     write_node(c, dst);
     c.walker.prev = c.walker.node;
@@ -278,7 +276,17 @@ struct Job {
     ++c.walker.step;
     Scope s = scope(c);
     hand_key(s, candidate);
-    policy.update(s, c.walker, {c.walker.prev, dst, position, graph.stored_weight(position)});
+    if constexpr (Policy::kWindow == Window::kRange) {
+      // In this copy the key stands for the edge, and the compiler drops the read of its position.
+      if (s.ordered && Policy::Key::decode(s.key) != 0) return update(s, c, candidate);
+    }
+    update(s, c, candidate);
+  }
+
+  FW_INLINE void update(Scope& s, Cursor& c, int64_t candidate) const {
+    const int64_t position = position_of(candidate);
+    policy.update(s, c.walker,
+                  {c.walker.prev, c.walker.node, position, graph.stored_weight(position)});
     if (FW_UNLIKELY(s.fault)) fail(c, s.fault);
   }
 

@@ -166,7 +166,7 @@ struct Descent {
       if (pool.total == Pool::kLevel) return aim(dart, random, pool.row), Bisection{dart.slot, 1};
       const double share = pool.total + (1 - random.uniform()) * (1 - pool.total);
       target = job.table.timeline[pool.row.begin] + portable_log(share);
-      return {pool.row.begin, pool.row.size, job.slope < 0 ? 4 : INT64_MAX};
+      return {pool.row.begin, pool.row.size, job.slope < 0 ? 8 : INT64_MAX};
     }
   }
 

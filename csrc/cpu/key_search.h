@@ -9,8 +9,9 @@ namespace flexiwalk::cpu {
 
 template <class Key>
 class KeySearch {
-  static constexpr int64_t kWindow = 16;  // keys read in one visit
-  static constexpr int kGuesses = 3;
+  static constexpr int64_t kLine = 8;       // keys in a cache line
+  static constexpr int64_t kLongRow = 512;  // in which a first guess is seldom within two lines
+  static constexpr int kGuesses = 4;
 
  public:
   int64_t found;
@@ -24,10 +25,16 @@ class KeySearch {
   }
 
   FW_INLINE bool visit(const int64_t* keys) {
-    const int64_t first = window_, end = lesser(first + kWindow, row_.end());
+    const int64_t first = window_.begin, end = window_.end();
     const bool left = (keys[first] >= wanted_) & (first > row_.begin);
     const bool right = (keys[end - 1] < wanted_) & (end < row_.end());
-    if (!(left | right)) return found = lower_bound(keys, {first, end - first}, wanted_), false;
+    if (!(left | right)) {
+      int64_t at = first;
+      FW_UNROLL
+      for (int64_t step = kLine; step > 0; step >>= 1)
+        at += keys[lesser(at + step, end) - 1] < wanted_ ? step : 0;
+      return found = lesser(at + (keys[lesser(at, end - 1)] < wanted_), end), false;
+    }
     ends_ = left ? KeyRange{ends_.lo, keys[first]} : KeyRange{keys[end - 1], ends_.hi};
     row_ = left ? Row{row_.begin, first - row_.begin} : Row{end, row_.end() - end};
     return aim(keys), true;
@@ -36,16 +43,19 @@ class KeySearch {
  private:
   FW_INLINE void aim(const int64_t* keys) {
     double share = Key::distance(ends_.lo, wanted_) / Key::distance(ends_.lo, ends_.hi);
+    const int64_t size = visits_ == 0 && row_.size > kLongRow ? kLine : 2 * kLine;
     if (visits_++ >= kGuesses || !(share <= 1)) share = 0.5;
-    const int64_t place = share * row_.size;
-    window_ = row_.begin + greater<int64_t>(lesser(place - kWindow / 2, row_.size - kWindow), 0);
-    const int64_t last = lesser(window_ + kWindow, row_.end()) - 1;
-    for (const int64_t at : {window_, (window_ + last) / 2, last}) __builtin_prefetch(keys + at);
+    const int64_t place = row_.begin + lesser<int64_t>(share * row_.size, row_.size - 1);
+    const int64_t line = (place - (size - kLine) / 2) & -kLine;
+    const int64_t first = greater(line, row_.begin);
+    window_ = {first, lesser(line + size, row_.end()) - first};
+    __builtin_prefetch(keys + first), __builtin_prefetch(keys + window_.end() - 1);
   }
 
   Row row_;        // narrows; the answer is in it or at its end
   KeyRange ends_;  // below the wanted key, and at least that
-  int64_t wanted_, window_;
+  Row window_;     // what the next visit reads
+  int64_t wanted_;
   int32_t visits_;
 };
 

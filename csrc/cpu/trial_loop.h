@@ -4,7 +4,7 @@
 // on another phase's list, without a branch wherever the outcome is a coin toss. A walker's draws
 // depend on its own history alone, so the order of the lists never changes a walk.
 //
-//   fresh -> (retrying) -> landed -> probing -> searching -> weighing -> accepted
+//   fresh -> (retrying) -> (descending) -> landed -> probing -> searching -> weighing -> accepted
 //   -> fresh
 #pragma once
 
@@ -88,8 +88,8 @@ class TrialLoop : Worker<Policy> {
             job, {}, {0, 1}, of_age, envelope_of<kProposal, false>(job, {}, {}, of_age));
     }
     auto* storage = storage_;
-    for (List* list : {&fresh_, &retrying_, &landed_, &borrowing_, &probing_, &searching_,
-                       &weighing_, &accepted_, &scanning_})
+    for (List* list : {&fresh_, &retrying_, &descending_, &landed_, &borrowing_, &probing_,
+                       &searching_, &weighing_, &accepted_, &scanning_})
       list->first = list->last = *storage++;
   }
 
@@ -162,7 +162,10 @@ class TrialLoop : Worker<Policy> {
     const auto seek_end = [&](Slot* slot) {
       const Row row =
           slot->row = {slot->key_search.found, slot->row.end() - slot->key_search.found};
-      if (kProposal == Proposal::kTimeline) prefetch(job.table.timeline + row.begin);
+      if constexpr (kProposal == Proposal::kTimeline) {
+        prefetch(job.table.timeline + row.begin);
+        prefetch(job.table.state + slot->cursor.walker.node);
+      }
       if (slot->range.hi >= of_all.hi) return slot->key_search.found = row.end(), false;
       const KeyRange ends{lesser(greater(of_all.lo, slot->range.lo), of_all.hi), of_all.hi};
       return slot->key_search.begin(keys, row, slot->range.hi + 1, ends);
@@ -287,22 +290,49 @@ class TrialLoop : Worker<Policy> {
 
   // Takes the darts just thrown down their sums.
   void descend() {
-    const auto fetch = [&](Slot* slot) {
-      const int64_t at = slot->bisection.probe();
-      prefetch(kProposal == Proposal::kSums ? job.table.sums.sums + at
-                                            : job.table.timeline + at + 1);
-      if (Policy::kSloped) prefetch(job.candidates.key + at + 1);
-      return !slot->bisection.done();
+    // A visit to a timeline takes the last three halvings at once, since they share two lines.
+    const auto is_last = [](const Bisection& b) {
+      return kProposal == Proposal::kTimeline && b.count <= 8;
     };
-    search_together<kSlots>(landed_, fetch, [&](Slot* slot) {
-      slot->bisection.narrow(slot->descent.ends_by(job, slot->bisection.probe()));
-      return fetch(slot);
-    });
+    const auto fetch = [&](Slot* slot) {
+      const Bisection& b = slot->bisection;
+      if constexpr (kProposal == Proposal::kSums) {
+        prefetch(job.table.sums.sums + b.probe());
+      } else {
+        for (const int64_t at : {b.at + (is_last(b) ? b.count - 1 : b.step()), b.at + 1}) {
+          prefetch(job.table.timeline + at);
+          if (Policy::kSloped) prefetch(job.candidates.key + at);
+        }
+      }
+      return !b.done();
+    };
+    const auto visit = [&](Slot* slot) {
+      Bisection& b = slot->bisection;
+      const auto halve = [&] { b.narrow(slot->descent.ends_by(job, b.probe())); };
+      if (!is_last(b)) return halve(), fetch(slot);
+      return halve(), halve(), halve(), false;
+    };
+    const List thrown = landed_.drain();
+    List landed = landed_, descending = descending_;
+    const auto sort_out = [&](const List& slots, const auto& goes_on) {
+      for (Slot* slot : slots) {
+        const bool open = goes_on(slot);
+        descending.add(slot, open), landed.add(slot, !open);
+      }
+    };
+    sort_out(thrown, fetch);
+    // A round of a few darts would wait for memory, so those in long rows go on with the next lot.
+    do sort_out(descending.drain(), visit);
+    while (4 * (descending.last - descending.first) > alive_);
+    landed_ = landed, descending_ = descending;
     for (Slot* slot : landed_) {
       if (kScreens && slot->screened) continue;
       const int64_t at = slot->bisection.at;
-      this->prefetch_block(
-          kProposal == Proposal::kSums ? BlockSums::block(slot->descent.pool.row, at) : Row{at, 1});
+      if constexpr (kProposal == Proposal::kSums) {
+        this->prefetch_block(BlockSums::block(slot->descent.pool.row, at));
+      } else {
+        this->template prefetch_slot<kProposal>(at);
+      }
     }
     for (Slot* slot : landed_) {
       if (kScreens && slot->screened) continue;
@@ -492,9 +522,9 @@ class TrialLoop : Worker<Policy> {
   const KernelLimits kernel_limits_;
   bool always_trials_ = true;
   int alive_ = 0;
-  List fresh_, retrying_, landed_, borrowing_, probing_, searching_, weighing_, accepted_,
-      scanning_;
-  Slot* storage_[9][kSlots + 1];  // an unwanted slot is written one past a list's end
+  List fresh_, retrying_, descending_, landed_, borrowing_, probing_, searching_, weighing_,
+      accepted_, scanning_;
+  Slot* storage_[10][kSlots + 1];  // an unwanted slot is written one past a list's end
   Slot* stepping_[kSlots + 1];
   Slot slots_[kSlots];
 };
