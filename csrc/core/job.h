@@ -163,7 +163,8 @@ struct Job {
   }
 
   FW_INLINE void begin(Cursor& c, int64_t walk) const {
-    c = {Random::stream(request.seed, index_of(walk)), walk, 0, {}};
+    c.random = Random::stream(request.seed, index_of(walk));  // by field, or a copy would stall
+    c.walk = walk, c.position = 0, c.walker = {};
     if constexpr (Policy::kReadsIndex) c.walker.index = index_of(walk);
     const int64_t start = request.start.integer(walk);
     if (FW_UNLIKELY(start < 0 || start >= graph.num_nodes)) {
