@@ -123,6 +123,119 @@ def _settings(options: Options, default_ratio: float) -> tuple[list[int], list[f
     return [checks.seed(seed), checks.integer("first_walk", first_walk), SAMPLERS[sampler]], reals
 
 
+class Call:
+    """A walk joined to a graph and its weights of the moment. It can run many batches.
+
+    Args:
+        weight: takes the place of the graph's own.
+        steps, num_walks: of all batches together. Walks are numbered under the second.
+        traced: whether the call comes from compiled or exported code.
+    """
+
+    __slots__ = ("_bound", "_engine", "_is_users", "graph")
+
+    def __init__(
+        self,
+        graph: Prepared,
+        walk: Walk | None,
+        options: Options,
+        weight: Tensor | None,
+        steps: int,
+        num_walks: int,
+        traced: bool = False,
+    ) -> None:
+        walk = _DEFAULT_WALK if walk is None else walk
+        live, waived = is_live(options.live, weight, walk), options.live is False
+        caution = Caution(traced, waived) if traced or waived else USUAL
+        if live or weight is not None:
+            graph = graph.for_call(weight, live, caution)
+        if not graph.is_complete:
+            graph.expect(steps)
+        if isinstance(walk, Temporal):
+            first = checks.integer("first_walk", options.first_walk)
+            check_times(walk, graph.num_edges, first + num_walks if num_walks else 0, caution)
+        self.graph, self._engine = graph, engines.engine_of(graph.home)
+        self._bound = bind(graph, walk, self._engine, bool(options.return_edges), live, caution)
+        self._is_users = not (self._bound.is_preset or type(walk) is Temporal)
+
+    def run(
+        self,
+        start: Tensor,
+        length: int,
+        options: Options,
+        streams: Tensor | None = None,
+        counts: bool = False,
+        skipped: int = 0,
+    ) -> Result:
+        """`streams` numbers the walks, in place of 0, 1, 2... A message adds `skipped` to that."""
+        graph, bound, engine, count = self.graph, self._bound, self._engine, start.numel()
+        home, none, wants_edges = graph.home, graph.nothing, bool(options.return_edges)
+        prev = []
+        if options.prev is not None:
+            prev.append(checked_prev(options.prev, count, graph.num_nodes).to(home).contiguous())
+        integers, reals = _settings(options, bound.cost_ratio)
+        program, wants_bounds = bound.program, self._is_users and options.sampler != "reservoir"
+        if wants_bounds and program.analysis.unbounded:
+            slowness.warn_of_no_bound(program, "for any step", program.analysis.unbounded)
+
+        dtype = output_dtype(start)
+        memory.check_output(
+            count * ((length + 1) * dtype.itemsize + length * 8 * wants_edges), count, length, home
+        )
+        if length >= 2**31 - 1:
+            raise ValueError(f"walk_length must be less than {2**31 - 1}, got {length}")
+        on_host = graph.is_on_host
+        if not (on_host and start.is_cpu) and start.device != home:
+            checks.nodes("start", start, graph.num_nodes)
+            start = start.to(home)
+        nodes = torch.empty(count, length + 1, dtype=dtype, device=home)
+        edges = torch.empty(count, length, dtype=torch.int64, device=home) if wants_edges else none
+        report = (
+            _host_report.cleared()
+            if on_host
+            else nodes.new_zeros(len(Report._fields), dtype=torch.int64)
+        )
+
+        # A preset can fail only on its start nodes, which a GPU then reports by itself.
+        waits = counts or on_host or not bound.is_preset
+        judges = not (bound.is_preset or program.has_warned) and options.sampler == "auto"
+        # Counting is dear on a GPU.
+        counts = counts or (judges and (engine.fills_lazily or not program.is_judged))
+        if count > 0:
+            bound.kernel(
+                bound.tensors
+                if engine.fills_lazily
+                else bound.tensors + bound.candidates.room_to_fill(graph.csr),
+                bound.arrays,
+                [*integers, waits, counts, *bound.integers],
+                reals + bound.reals,
+                start.contiguous(),
+                none if streams is None else streams.to(home).contiguous(),
+                nodes,
+                edges,
+                report,
+                *prev,
+            )
+        if not waits:
+            return Result(nodes, edges, None)
+
+        outcome = Report._make((_host_report.cells if on_host else report).tolist())
+        if outcome.fault == _BAD_START:
+            checks.nodes("start", start, graph.num_nodes)
+        if outcome.fault:
+            site, kind = divmod(outcome.fault, 16)
+            number = outcome.fault_walk if streams is None else int(streams[outcome.fault_walk])
+            place = f"at node {outcome.fault_node} in walk {skipped + number}"
+            raise program.sites[site].error(kind, program.title, place)
+        if outcome.unbounded_steps and wants_bounds:
+            slowness.warn_of_no_bound(program, "at some steps", program.analysis.riskiest)
+        if judges and counts:
+            steps = outcome.rejection_steps + outcome.reservoir_steps
+            work = outcome.trials, outcome.scanned_edges, outcome.in_loops
+            slowness.note_work(program, bound.mode, steps, *work)
+        return Result(nodes, edges, outcome)
+
+
 def launch(
     graph: Prepared,
     start: Any,
@@ -135,85 +248,11 @@ def launch(
     counts: bool = False,
     traced: bool = False,
 ) -> Result:
-    """`weight` takes the place of the graph's own. `streams` numbers the walks, in place of 0, 1,
-    2... `traced` says that the call comes from compiled or exported code.
-    """
-    home, none, wants_edges = graph.home, graph.nothing, bool(options.return_edges)
-    engine = engines.engine_of(home)
+    """A Call of one batch."""
     start = checks.integers("start", start)
     length, count = checks.integer("walk_length", walk_length), start.numel()
-    walk = _DEFAULT_WALK if walk is None else walk
-    live = is_live(options.live, weight, walk)
-    caution = Caution(traced, options.live is False) if traced or options.live is False else USUAL
-    if live or weight is not None:
-        graph = graph.for_call(weight, live, caution)
-    if not graph.is_complete:
-        graph.expect(count * length)
-    if isinstance(walk, Temporal):
-        last = int(streams.max()) if streams is not None and count else count - 1
-        first = checks.integer("first_walk", options.first_walk)
-        check_times(walk, graph.num_edges, first + last + 1 if count else 0, caution)
-    prev = []
-    if options.prev is not None:
-        prev.append(checked_prev(options.prev, count, graph.num_nodes).to(home).contiguous())
-    bound = bind(graph, walk, engine, wants_edges, live, caution)
-    integers, reals = _settings(options, bound.cost_ratio)
-    program, is_users = bound.program, not (bound.is_preset or type(walk) is Temporal)
-    wants_bounds = is_users and options.sampler != "reservoir"
-    if program.analysis.unbounded and wants_bounds:
-        slowness.warn_of_no_bound(program, "for any step", program.analysis.unbounded)
-
-    dtype = output_dtype(start)
-    memory.check_output(
-        count * ((length + 1) * dtype.itemsize + length * 8 * wants_edges), count, length, home
-    )
-    if length >= 2**31 - 1:
-        raise ValueError(f"walk_length must be less than {2**31 - 1}, got {length}")
-    on_host = graph.is_on_host
-    if not (on_host and start.is_cpu) and start.device != home:
-        checks.nodes("start", start, graph.num_nodes)
-        start = start.to(home)
-    nodes = torch.empty(count, length + 1, dtype=dtype, device=home)
-    edges = torch.empty(count, length, dtype=torch.int64, device=home) if wants_edges else none
-    report = (
-        _host_report.cleared()
-        if on_host
-        else nodes.new_zeros(len(Report._fields), dtype=torch.int64)
-    )
-
-    # A preset can fail only on its start nodes, which a GPU then reports by itself.
-    waits = counts or on_host or not bound.is_preset
-    judges = not (bound.is_preset or program.has_warned) and options.sampler == "auto"
-    counts = counts or (judges and (engine.fills_lazily or not program.is_judged))  # dear on a GPU
-    if count > 0:
-        bound.kernel(
-            bound.tensors
-            if engine.fills_lazily
-            else bound.tensors + bound.candidates.room_to_fill(graph.csr),
-            bound.arrays,
-            [*integers, waits, counts, *bound.integers],
-            reals + bound.reals,
-            start.contiguous(),
-            none if streams is None else streams.to(home).contiguous(),
-            nodes,
-            edges,
-            report,
-            *prev,
-        )
-    if not waits:
-        return Result(nodes, edges, None)
-
-    outcome = Report._make((_host_report.cells if on_host else report).tolist())
-    if outcome.fault == _BAD_START:
-        checks.nodes("start", start, graph.num_nodes)
-    if outcome.fault:
-        site, kind = divmod(outcome.fault, 16)
-        place = f"at node {outcome.fault_node} in walk {outcome.fault_walk}"
-        raise program.sites[site].error(kind, program.title, place)
-    if outcome.unbounded_steps and wants_bounds:
-        slowness.warn_of_no_bound(program, "at some steps", program.analysis.riskiest)
-    if judges and counts:
-        steps = outcome.rejection_steps + outcome.reservoir_steps
-        work = outcome.trials, outcome.scanned_edges, outcome.in_loops
-        slowness.note_work(program, bound.mode, steps, *work)
-    return Result(nodes, edges, outcome)
+    numbered = count
+    if streams is not None and count and isinstance(walk, Temporal):
+        numbered = int(streams.max()) + 1
+    call = Call(graph, walk, options, weight, count * length, numbered, traced)
+    return call.run(start, length, options, streams, counts)

@@ -1,8 +1,8 @@
 """Says once, of each walk, that it is slow and what would help. The measure is counted work."""
 
 import operator
-import warnings
 
+from ..base.warning import warn
 from ..compiler.analysis import Trials
 from ..compiler.errors import Line
 from ..compiler.program import Program
@@ -29,7 +29,7 @@ _DEAR_LOOP = (
 def _warn(program: Program, message: str, line: Line | None) -> None:
     if not program.has_warned:
         program.has_warned = True
-        warnings.warn(f"{program.title}: {message}\n  {line}", stacklevel=5)
+        warn(f"{program.title}: {message}\n  {line}")
 
 
 def warn_of_no_bound(program: Program, scope: str, line: Line | None) -> None:

@@ -1,0 +1,15 @@
+"""Warns at the user's own line, however deep in the package the cause was found."""
+
+import inspect
+import os
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
+
+
+def warn(message: str) -> None:
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
