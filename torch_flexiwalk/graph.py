@@ -15,6 +15,7 @@ from typing_extensions import Unpack
 from . import ops
 from .base import checks, engines
 from .base.stamps import Caution, Stamp
+from .counting import visits
 from .preparing import convert, csr
 from .preparing.convert import Naming
 from .preparing.prepared_graph import Prepared
@@ -252,11 +253,25 @@ class Graph:
             self._borrowed, self._replicas = self._borrowed | {name: (source, fresh)}, {}
         return self._prepared
 
-    def _replica(self, device: Device) -> Prepared:
-        home = engines.home_of(torch.empty(0, device=device).device)
-        if home not in self._replicas:
-            self._replicas[home] = self._prepared.to(home)
-        return self._replicas[home]
+    def _replicas_on(self, devices: Sequence[Device], live: bool | None) -> list[Prepared]:
+        if isinstance(devices, str) or len(devices) == 0:
+            raise ValueError(f"devices must be a list of at least one device, got {devices!r}")
+        prepared = self._unedited(live)
+        homes = [engines.home_of(torch.empty(0, device=device).device) for device in devices]
+        for home in homes:
+            if home not in self._replicas:
+                self._replicas[home] = prepared.to(home)
+        return [self._replicas[home] for home in homes]
+
+    def _own_weight(
+        self, weight: Any, live: bool | None, walk: Walk | None
+    ) -> tuple[Tensor | None, bool | None]:
+        """The weights that a call brings, and whether that makes it live."""
+        if weight is not None:
+            return checks.tensor("weight", weight), True
+        if self._borrowed and is_live(live, None, walk):
+            return self._borrowed.get("weight", (None,))[0], True
+        return None, live
 
     @overload
     def walk(
@@ -332,18 +347,12 @@ class Graph:
             `start` is, else int64. With `return_edges`, also `[num_walks, walk_length]` edge ids in
             the order that the edges were given, and -1 where none was taken.
         """
-        if weight is not None:
-            weight, live = checks.tensor("weight", weight), True
-        elif self._borrowed and is_live(live, None, walk):
-            weight, live = self._borrowed.get("weight", (None,))[0], True
+        weight, live = self._own_weight(weight, live, walk)
         options = Options(
             seed, first_walk, return_edges, restart, stop, sampler, cost_ratio, live, prev
         )
         if devices is not None:
-            if isinstance(devices, str) or len(devices) == 0:
-                raise ValueError(f"devices must be a list of at least one device, got {devices!r}")
-            self._unedited(live)
-            replicas = [self._replica(device) for device in devices]
+            replicas = self._replicas_on(devices, live)
             nodes, edges = work_split.walk_on_replicas(
                 replicas, start, walk_length, walk, options, weight, self.device
             )
@@ -357,6 +366,59 @@ class Graph:
             if self._prepared.home != self.device:
                 nodes, edges = nodes.to(self.device), edges.to(self.device)
         return (nodes, edges) if return_edges else nodes
+
+    @overload
+    def count_visits(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        walks_per_start: int = 100,
+        every: int = 1,
+        top_k: None = None,
+        **options: Unpack[_GraphKeywords],
+    ) -> Tensor: ...
+    @overload
+    def count_visits(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        walks_per_start: int = 100,
+        every: int = 1,
+        top_k: int = ...,
+        **options: Unpack[_GraphKeywords],
+    ) -> tuple[Tensor, Tensor]: ...
+    def count_visits(
+        self,
+        start: Any,
+        walk_length: int,
+        walk: Walk | None = None,
+        walks_per_start: int = 100,
+        every: int = 1,
+        top_k: int | None = None,
+        **options: Unpack[_GraphKeywords],
+    ) -> Tensor | tuple[Tensor, Tensor]:
+        """Counts where the walks of `start.repeat_interleave(walks_per_start)` go, and stores none.
+
+        Args:
+            every: the positions `every`, `2 * every`, ... count. Position 0 is the start.
+            top_k: keep only each start's most visited nodes.
+            options: those of `walk` but `return_edges`. `prev` may have an entry for each start.
+
+        Returns:
+            A sparse CSR tensor `[len(start), num_nodes]` of int64 counts. With `top_k`, the nodes
+            and their counts instead, each `[len(start), top_k]`: by falling count and then rising
+            id, and padded with -1 and 0.
+        """
+        if unknown := options.keys() - _GraphKeywords.__optional_keys__:
+            raise TypeError(f"count_visits() has no option {unknown.pop()!r}")
+        given: dict[str, Any] = dict(options)
+        devices = given.pop("devices", None)
+        weight, live = self._own_weight(given.pop("weight", None), given.pop("live", None), walk)
+        replicas = [self._unedited(live)] if devices is None else self._replicas_on(devices, live)
+        question = visits.Question(start, walk_length, walk, walks_per_start, every, top_k)
+        return visits.count(replicas, question, Options(live=live, **given), weight, self.device)
 
     def __getstate__(self) -> dict[str, Any]:
         self._unedited()

@@ -27,19 +27,27 @@ void in_chunks(int64_t size, int64_t grain, const Work& work) {
   torch::stable::parallel_for(0, size, grain, work);
 }
 
-// Hands out blocks of rows as threads come free, because degrees are skewed.
-// Each thread works on its own copy of `visit`.
+// Hands out tasks as threads come free. Each thread works on its own copy of `work`.
+template <class Work>
+void for_each_task(int64_t tasks, const Work& work, int64_t useful_threads = INT64_MAX) {
+  std::atomic<int64_t> next{0};
+  on_threads(lesser(tasks, useful_threads), [&](int64_t) {
+    Work own = work;
+    for (int64_t task; (task = next++) < tasks;) own(task);
+  });
+}
+
+// In blocks of rows, because degrees are skewed. Each thread works on its own copy of `visit`.
 template <class Visit>
 void for_each_row(const Tensor& rowptr, const Visit& visit) {
   constexpr int64_t kBlock = 256;
   const int64_t* offsets = pointer<int64_t>(rowptr);
   const int64_t rows = rowptr.numel() - 1;
-  std::atomic<int64_t> next{0};
-  on_threads((rows + offsets[rows]) / kGrain, [&](int64_t) {
-    Visit own = visit;
-    for (int64_t first; (first = next.fetch_add(kBlock)) < rows;)
-      for (int64_t i = first; i < lesser(first + kBlock, rows); ++i) own(i, row_at(offsets, i));
-  });
+  const auto visit_block = [=, own = visit](int64_t block) mutable {
+    for (int64_t i = block * kBlock; i < lesser((block + 1) * kBlock, rows); ++i)
+      own(i, row_at(offsets, i));
+  };
+  for_each_task((rows + kBlock - 1) / kBlock, visit_block, (rows + offsets[rows]) / kGrain);
 }
 
 }  // namespace flexiwalk::bindings

@@ -64,7 +64,7 @@ def _host_capacity() -> int:
     return capacity
 
 
-def check_output(size: int, num_walks: int, walk_length: int, device: torch.device) -> None:
+def check_room(size: int, device: torch.device, subject: str, advice: str = "") -> None:
     if size <= _NEVER_TOO_LARGE:
         return
     if device.type == "cuda":
@@ -74,8 +74,15 @@ def check_output(size: int, num_walks: int, walk_length: int, device: torch.devi
         capacity = _host_capacity()
     if size > capacity:
         raise MemoryError(
-            f"{num_walks:,} walks of walk_length {walk_length:,} need {size / 1e9:,.1f} GB "
-            f"({size:,} bytes), but {device} has {capacity / 1e9:,.1f} GB free. Walk in chunks of "
-            "`start`: with one seed, and first_walk= set to each chunk's offset, "
-            "the walks are the same"
+            f"{subject} {size / 1e9:,.1f} GB ({size:,} bytes), but {device} has "
+            f"{capacity / 1e9:,.1f} GB free{advice}"
         )
+
+
+def check_output(size: int, num_walks: int, walk_length: int, device: torch.device) -> None:
+    if size > _NEVER_TOO_LARGE:
+        advice = (
+            ". Walk in chunks of `start`: with one seed, and first_walk= set to each chunk's "
+            "offset, the walks are the same"
+        )
+        check_room(size, device, f"{num_walks:,} walks of walk_length {walk_length:,} need", advice)

@@ -1,0 +1,107 @@
+"""The walks of `start.repeat_interleave(per_start)`, in batches that a cache can hold."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..base import engines
+from ..running.kernel_call import Call, Options
+from .counters import Stretch
+
+_CELLS_A_THREAD = 1 << 19  # so the most that one thread counts of a start by itself
+_CELLS_A_GPU = 1 << 24
+_FIRST_PACE = 1 << 14
+_LONGER = 3
+
+
+class Batch(NamedTuple):
+    """`each` walks of each of some starts, after the first `skipped`."""
+
+    rows: slice
+    skipped: int
+    each: int
+
+
+def plan(
+    num_starts: int, per_start: int, width: int, top_k: int, home: torch.device
+) -> Iterator[Batch]:
+    is_cpu = engines.engine_of(home) is engines.CPU
+    workers, cells = (torch.get_num_threads(), _CELLS_A_THREAD) if is_cpu else (1, _CELLS_A_GPU)
+    if per_start * width <= cells or per_start == 1:
+        size = workers * max(cells // max(per_start * width, top_k), 1)
+        for first in range(0, num_starts, size):
+            yield Batch(slice(first, min(first + size, num_starts)), 0, per_start)
+        return
+    size = workers * max(cells // width, 1)
+    for row in range(num_starts):
+        for skipped in range(0, per_start, size):
+            yield Batch(slice(row, row + 1), skipped, min(size, per_start - skipped))
+
+
+class Walks:
+    """`options.prev` has an entry for each start, or for each walk."""
+
+    def __init__(
+        self, calls: Sequence[Call], start: Tensor, per_start: int, length: int, options: Options
+    ) -> None:
+        self._calls, self._start, self._options = calls, start, options
+        self._per_start, self._length = per_start, length
+        self._home = calls[0].graph.home
+        self._pace = _FIRST_PACE
+
+    def whole(self, batch: Batch, first: int) -> list[Stretch]:
+        """The walks, which count from column `first`."""
+        start = self._start[batch.rows].repeat_interleave(batch.each)
+        offsets = torch.arange(0, len(start) + 1, batch.each, device=self._home)
+        number, prev = self._number(batch), self._options.prev
+        if prev is not None and len(prev) == len(self._start):
+            prev = prev[batch.rows].repeat_interleave(batch.each)
+        elif prev is not None:
+            prev = prev[number : number + len(start)]
+        return [Stretch(self._paced(start, self._length, number, None, prev), offsets, first)]
+
+    def to_their_ends(self, batch: Batch) -> list[Stretch]:
+        """A walk's steps do not depend on its length, so the few that fill their rows are made
+        again, longer, until all have ended.
+        """
+        stretches = self.whole(batch, 0)
+        walks, offsets, _ = stretches[0]
+        going = (walks[:, -1] >= 0).nonzero().flatten()
+        start = walks[going, 0]
+        while len(going):
+            width = walks.size(1)
+            walks = self._paced(start, _LONGER * width, self._number(batch), going, None)
+            stretches.append(Stretch(walks, torch.searchsorted(going, offsets), width))
+            unended = walks[:, -1] >= 0
+            going, start = going[unended], start[unended]
+        return stretches
+
+    def _number(self, batch: Batch) -> int:
+        return int(batch.rows.start) * self._per_start + batch.skipped
+
+    def _paced(
+        self, start: Tensor, length: int, number: int, streams: Tensor | None, prev: Tensor | None
+    ) -> Tensor:
+        """In calls of about a tenth of a second, however slow the walk, to keep Ctrl-C prompt."""
+        pieces, done, width = [], 0, length + 1
+        while done < len(start):
+            size = max(self._pace // width, torch.get_num_threads())
+            size = min(size, -(-len(start) // len(self._calls)))
+            began = time.monotonic()
+            for call in self._calls:
+                part, skipped = slice(done, done + size), number + done * (streams is None)
+                options = self._options._replace(
+                    first_walk=self._options.first_walk + skipped,
+                    prev=None if prev is None else prev[part],
+                )
+                own = None if streams is None else streams[part]
+                pieces.append(call.run(start[part], length, options, own, skipped=skipped).nodes)
+                done += size
+            if (seconds := time.monotonic() - began) > 0.2:
+                self._pace = size * width // 2
+            elif seconds < 0.02:
+                self._pace = max(self._pace, 8 * size * width)
+        return pieces[0] if len(pieces) == 1 else torch.cat([p.to(self._home) for p in pieces])

@@ -1,0 +1,117 @@
+"""From a batch of walks to counts: by csrc/cpu/counting.h on the CPU, and by torch elsewhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..base import engines
+
+
+class Stretch(NamedTuple):
+    walks: Tensor  # int32
+    offsets: Tensor  # of each start's walks
+    first: int  # the first column that counts
+
+
+class Counts(NamedTuple):
+    """Of some starts. Each has its nodes in rising order, or with a `top_k` that many places."""
+
+    sizes: Tensor  # unused with a `top_k`
+    totals: Tensor
+    nodes: Tensor
+    visits: Tensor
+
+
+class Counter:
+    """`count` takes all the walks of some starts. One with too many goes by `add` and `take`.
+
+    A `top_k` of 0 keeps all.
+    """
+
+    def __init__(self, num_nodes: int, every: int, top_k: int, home: torch.device) -> None:
+        self.num_nodes, self.every, self.top_k, self.home = num_nodes, every, top_k, home
+        self._sums: list[Tensor] = []
+
+    def _visits(self, stretch: Stretch) -> Tensor:
+        return stretch.walks[:, stretch.first :: self.every]
+
+    def count(self, stretches: list[Stretch]) -> Counts:
+        keys = []
+        for stretch in stretches:
+            visits = self._visits(stretch)
+            rows = torch.repeat_interleave(stretch.offsets.diff(), output_size=len(visits))
+            keys.append((rows[:, None] * self.num_nodes + visits)[visits >= 0])
+        distinct, counts = torch.cat(keys).unique(return_counts=True)
+        rows, nodes = distinct // self.num_nodes, distinct % self.num_nodes
+        return self._arranged(len(stretches[0].offsets) - 1, rows, nodes, counts)
+
+    def add(self, stretch: Stretch) -> None:
+        if not self._sums:
+            self._sums = [torch.zeros(self.num_nodes, dtype=torch.int64, device=self.home)]
+        visits = self._visits(stretch)
+        nodes, counts = visits[visits >= 0].unique(return_counts=True)
+        self._sums[0].index_add_(0, nodes, counts)
+
+    def take(self) -> Counts:
+        sums = self._sums.pop()
+        nodes = sums.nonzero().flatten()
+        return self._arranged(1, torch.zeros_like(nodes), nodes, sums[nodes])
+
+    def _arranged(self, num_rows: int, rows: Tensor, nodes: Tensor, visits: Tensor) -> Counts:
+        sizes = torch.bincount(rows, minlength=num_rows)
+        totals = torch.zeros_like(sizes).index_add_(0, rows, visits)
+        if not self.top_k:
+            return Counts(sizes, totals, nodes, visits)
+        order = visits.argsort(descending=True, stable=True)
+        order = order[rows[order].argsort(stable=True)]
+        rank = torch.arange(len(rows), device=rows.device) - (sizes.cumsum(0) - sizes)[rows]
+        kept = rank < self.top_k
+        places, chosen, size = (rows * self.top_k + rank)[kept], order[kept], num_rows * self.top_k
+        return Counts(
+            sizes,
+            totals,
+            nodes.new_full((size,), -1).index_copy_(0, places, nodes[chosen]),
+            visits.new_zeros(size).index_copy_(0, places, visits[chosen]),
+        )
+
+
+class CpuCounter(Counter):
+    def _room(self, num_rows: int, most: int) -> Counts:
+        """Pages that are never written cost nothing."""
+        size = num_rows * self.top_k or min(most, num_rows * self.num_nodes)
+        sizes = num_rows, num_rows, size, size
+        return Counts(*(torch.empty(n, dtype=torch.int64, device=self.home) for n in sizes))
+
+    def _trimmed(self, counts: Counts) -> Counts:
+        if self.top_k:
+            return counts
+        size = int(counts.sizes.sum())
+        return counts._replace(nodes=counts.nodes[:size], visits=counts.visits[:size])
+
+    def count(self, stretches: list[Stretch]) -> Counts:
+        walks, offsets, firsts = zip(*stretches, strict=True)
+        counts = self._room(len(offsets[0]) - 1, sum(map(torch.numel, walks)))
+        engines.operator(engines.CPU, "count_rows")(
+            walks, offsets, firsts, self.every, self.num_nodes, self.top_k, counts
+        )
+        return self._trimmed(counts)
+
+    def add(self, stretch: Stretch) -> None:
+        if not self._sums:  # NumPy's zeros take memory only where they are written
+            sizes = self.num_nodes, self.num_nodes // 64 + 1
+            self._sums = [torch.from_numpy(np.zeros(size, dtype=np.int64)) for size in sizes]
+        engines.operator(engines.CPU, "add_visits")(
+            stretch.walks, stretch.first, self.every, *self._sums
+        )
+
+    def take(self) -> Counts:
+        counts = self._room(1, self.num_nodes)
+        engines.operator(engines.CPU, "take_visits")(*self._sums, self.top_k, counts)
+        return self._trimmed(counts)
+
+
+def counter_for(num_nodes: int, every: int, top_k: int, home: torch.device) -> Counter:
+    kind = CpuCounter if engines.engine_of(home) is engines.CPU else Counter
+    return kind(num_nodes, every, top_k, home)

@@ -1,0 +1,84 @@
+"""Walks, counts and fills a result."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..base import checks
+from ..preparing.prepared_graph import Prepared
+from ..running.kernel_call import Call, Options, checked_prev, output_dtype
+from ..walks import Walk
+from . import batches, results
+from .counters import counter_for
+
+
+class Question(NamedTuple):
+    """With `shares`, a walk counts from its start to its end, whatever its length, and each row is
+    divided by its sum. `walk_length` is then what most walks will fit in.
+    """
+
+    start: Any
+    walk_length: int
+    walk: Walk | None
+    walks_per_start: int
+    every: int
+    top_k: int | None
+    shares: bool = False
+
+
+def _checked(options: Options, num_starts: int, num_walks: int, num_nodes: int) -> Options:
+    prev = options.prev
+    if prev is not None:
+        prev = checks.integers("prev", prev)
+        prev = checked_prev(prev, num_walks if len(prev) == num_walks else num_starts, num_nodes)
+    if (first_walk := checks.integer("first_walk", options.first_walk)) + num_walks >= 2**63:
+        raise ValueError(f"walks_per_start makes {num_walks:,} walks, which cannot be numbered")
+    return options._replace(seed=checks.seed(options.seed), first_walk=first_walk, prev=prev)
+
+
+def count(
+    replicas: Sequence[Prepared],
+    question: Question,
+    options: Options,
+    weight: Tensor | None,
+    device: torch.device,
+) -> Tensor | tuple[Tensor, Tensor]:
+    if torch.compiler.is_compiling():  # the result's size is not known, so this is a graph break
+        return torch.compiler.disable(count)(replicas, question, options, weight, device)  # type: ignore[no-any-return]
+    home, num_nodes = replicas[0].home, replicas[0].num_nodes
+    start = checks.integers("start", question.start)
+    checks.nodes("start", start, num_nodes)
+    length = checks.integer("walk_length", question.walk_length, 0, 2**31 - 1)
+    per_start = checks.integer("walks_per_start", question.walks_per_start, 1)
+    every = min(checks.integer("every", question.every, 1), length + 1)
+    top_k = 0 if question.top_k is None else checks.integer("top_k", question.top_k, 1)
+    num_walks = len(start) * per_start
+    options = _checked(options, len(start), num_walks, num_nodes)
+    calls = [
+        Call(graph, question.walk, options, weight, num_walks * length, num_walks)
+        for graph in replicas
+    ]
+    calls[0].run(start[:0], length, options._replace(prev=None))  # checks the other options
+
+    dtype = torch.get_default_dtype() if question.shares else torch.int64
+    result: results.Ranked | results.Sparse
+    if top_k:
+        result = results.Ranked((len(start), top_k), output_dtype(start), dtype, home)
+    else:
+        result = results.Sparse((len(start), num_nodes), dtype, home)
+    counter = counter_for(num_nodes, every, min(top_k, num_nodes), home)
+    walks = batches.Walks(calls, start.to(home, torch.int32), per_start, length, options)
+    for batch in batches.plan(len(start), per_start, length + 1, counter.top_k, home):
+        stretches = walks.to_their_ends(batch) if question.shares else walks.whole(batch, every)
+        # Threads share a lone start where its visits are worth a table of all the nodes.
+        is_alone = len(stretches[0].offsets) == 2 and stretches[0].walks.numel() > num_nodes
+        if batch.each == per_start and not is_alone:
+            result.write(batch.rows, counter.count(stretches))
+            continue
+        for stretch in stretches:
+            counter.add(stretch)
+        if batch.skipped + batch.each == per_start:
+            result.write(batch.rows, counter.take())
+    return result.whole(device)
