@@ -6,6 +6,7 @@ from .compiler.errors import CompileError
 from .graph import Graph
 from .inspection import explain, profile, transition_probabilities
 from .io import read_graph
+from .measures import anonymize, pagerank
 from .ops import flexi_walk
 from .skipgram import SkipGram, embed
 from .walks import (
@@ -40,10 +41,12 @@ __all__ = [
     "Walk",
     "Walker",
     "__version__",
+    "anonymize",
     "distributed",
     "embed",
     "explain",
     "flexi_walk",
+    "pagerank",
     "profile",
     "read_graph",
     "transition_probabilities",

@@ -9,14 +9,12 @@ import torch
 import torch_flexiwalk as fw
 from custom_walks import Homesick, NonBacktracking, SelfAvoiding, Temporal
 from sample_walks import Graded, LightLinks
-from second_order_pagerank import pagerank
 from support import (
     SAMPLERS,
     Edges,
     assert_follows,
     hub,
     interpreted_walks,
-    preset_weight,
     sample,
     tangle,
 )
@@ -279,22 +277,3 @@ def test_a_copy_of_node2vec_gets_the_same_fast_paths_and_walks():
     # They differ where `prev=` is given, since the copy tests the step.
     traits = program(Renamed(1, 1)).policy.replace("ToPrev = true", "ToPrev = false")
     assert traits.split("struct State")[0] == program(fw.Node2Vec()).policy.split("struct State")[0]
-
-
-def test_the_pagerank_example_agrees_with_power_iteration():
-    edges, walk, stop = tangle(2, directed=False), fw.SecondOrderPageRank(0.7), 0.15
-
-    def row(prev, node):
-        weights = np.zeros(len(edges.pairs))
-        for edge in edges.out[node]:
-            weights[edge] = preset_weight(edges, walk, prev, prev >= 0, edge)
-        return weights / weights.sum()
-
-    transition = np.stack([row(*pair) for pair in edges.pairs])
-    visits = first = (1 - stop) * row(-1, 0)
-    for _ in range(200):
-        visits = first + (1 - stop) * visits @ transition
-    exact = stop * np.bincount([dst for _, dst in edges.pairs], visits)
-    exact[0] += stop
-    estimate = pagerank(edges.graph(), 0, walk.gamma, stop).numpy()
-    assert (abs(estimate - exact) <= 4.5 * np.sqrt(exact * (1 - exact) / 200_000)).all()
