@@ -236,3 +236,21 @@ def test_real_data_goes_through_as_it_is(run, data, file, flags, summary):
         f"embed {data / file} {flags} -o v.txt --dim 8 --walk-length 10 --walks-per-node 1"
     )
     assert f"{len(KeyedVectors.load_word2vec_format('v.txt')):,} nodes" in summary
+
+
+def test_pagerank_prints_names_and_scores(run, tmp_path, capsys):
+    (tmp_path / "in").write_text("from,to\nAda L,Charles\nCharles,Mary\nMary,Ada L\nEve,Mary\n")
+    command = ["pagerank", "in", "--directed", "--alpha", "0.5", "--from", "Ada L"]
+    assert main(command) == 0
+    names, scores = zip(
+        *(line.split("\t") for line in capsys.readouterr().out.splitlines()), strict=True
+    )
+    assert names == ("Ada L", "Charles", "Mary")
+    assert [*map(float, scores)] == pytest.approx([4 / 7, 2 / 7, 1 / 7], abs=3e-3)
+    assert main([*command, "--from", "Eve", "--top", "1", "--gamma", "0.5"]) == 0
+    lines = [line.split("\t")[:2] for line in capsys.readouterr().out.splitlines()]
+    assert lines == [["Ada L", "Ada L"], ["Eve", "Eve"]]
+    assert "no node is named 'charls'. Did you mean 'Charles'?" in run(
+        "pagerank in --from charls", status=1
+    )
+    assert "--alpha must be in [0, 1)" in run("pagerank in --from Eve --alpha 1", status=1)

@@ -16,11 +16,12 @@ def _at_least(least: int) -> Callable[[str], int]:
     return integer
 
 
-def _add_files(command: ArgumentParser, output: str) -> None:
+def _add_files(command: ArgumentParser, output: str | None) -> None:
     command.add_argument(
         "file", help="edges as text, Parquet, Matrix Market or .npz; or a saved graph"
     )
-    command.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
+    if output:
+        command.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
     command.add_argument(
         "--threads", type=_at_least(1), metavar="N", help="default: torch's choice"
     )
@@ -43,7 +44,7 @@ def _add_files(command: ArgumentParser, output: str) -> None:
     add("--no-index", dest="index", action="store_false", help="use less memory, and walk slower")
 
 
-def _add_walking(command: ArgumentParser) -> None:
+def _add_walking(command: ArgumentParser, with_lengths: bool = True) -> None:
     add = command.add_argument_group("walking").add_argument
     add(
         "--walk",
@@ -60,22 +61,23 @@ def _add_walking(command: ArgumentParser) -> None:
     add(
         "--set", action="append", default=[], metavar="FIELD=VALUE", help="a field of your own walk"
     )
-    add("--walk-length", type=_at_least(0), default=80, metavar="N", help="steps (default: 80)")
-    add("--walks-per-node", type=_at_least(1), default=10, metavar="N", help="default: 10")
-    add("--restart", type=float, default=0.0, metavar="P", help="chance of a jump to the start")
-    add("--stop", type=float, default=0.0, metavar="P", help="chance of ending at each step")
+    if with_lengths:
+        add("--walk-length", type=_at_least(0), default=80, metavar="N", help="steps (default: 80)")
+        add("--walks-per-node", type=_at_least(1), default=10, metavar="N", help="default: 10")
+        add("--restart", type=float, default=0.0, metavar="P", help="chance of a jump to the start")
+        add("--stop", type=float, default=0.0, metavar="P", help="chance of ending at each step")
     add("--seed", type=int, help="default: a random one")
     add("--device", default="cpu", help="such as cuda or cuda:1 (default: cpu)")
 
 
 def parser() -> ArgumentParser:
     top = ArgumentParser(
-        "flexiwalk", description="Random walks and node embeddings from an edge file."
+        "flexiwalk", description="Random walks, node embeddings and PageRank from an edge file."
     )
     top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
 
-    def command(name: str, purpose: str, output: str) -> ArgumentParser:
+    def command(name: str, purpose: str, output: str | None) -> ArgumentParser:
         new = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         _add_files(new, output)
         return new
@@ -95,5 +97,19 @@ def parser() -> ArgumentParser:
     walk.add_argument(
         "--overwrite", action="store_true", help="under torchrun, replace shards of other settings"
     )
+    pagerank = command("pagerank", "print the nodes of highest personalised PageRank", None)
+    _add_walking(pagerank, with_lengths=False)
+    add = pagerank.add_argument_group("ranking").add_argument
+    add(
+        "--from",
+        dest="starts",
+        action="append",
+        required=True,
+        metavar="NAME",
+        help="the node to rank from; if repeated, each line begins with it",
+    )
+    add("--top", type=_at_least(1), default=20, metavar="N", help="default: 20")
+    add("--alpha", type=float, default=0.85, help="chance of going on at each step (default: 0.85)")
+    add("--walks-per-node", type=_at_least(1), default=10**6, metavar="N", help="default: 1000000")
     command("convert", "save the graph with its indexes, to open at once", "the saved graph")
     return top

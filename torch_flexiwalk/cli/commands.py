@@ -1,4 +1,4 @@
-"""What `embed`, `walk` and `convert` do."""
+"""What each command does."""
 
 import contextlib
 import dataclasses
@@ -15,11 +15,13 @@ from tqdm import tqdm
 
 from .._version import __version__
 from ..base import atomic, ranks
+from ..base.names import unknown
 from ..graph import Graph, internals
 from ..io import reading, writing
 from ..io.edge_table import Request
 from ..jobs import fingerprint
 from ..jobs.corpus import Corpus
+from ..measures import pagerank
 from ..running.kernel_call import Options
 from ..skipgram import embed
 from ..walks import Walk, fields
@@ -127,13 +129,34 @@ def _walk(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> None:
         writing.write_names(arguments.output, names)
 
 
+def _pagerank(arguments: Namespace) -> None:
+    choice, device = walk_choice.choose(arguments), _device(arguments.device)
+    if not 0 <= arguments.alpha < 1:
+        raise ValueError(f"--alpha must be in [0, 1), got {arguments.alpha}")
+    graph = _read(arguments)
+    names = writing.names_of(graph)
+    start = [names.index(name).as_py() for name in arguments.starts]
+    if -1 in start:
+        raise ValueError(f"--from: {unknown(arguments.starts[start.index(-1)], names.to_pylist())}")
+    settings = walk_choice.make(*choice, graph), arguments.alpha, arguments.walks_per_node
+    top = min(arguments.top, graph.num_nodes)
+    ranked = pagerank(graph.to(device), start, *settings, top_k=top, seed=arguments.seed)
+    for name, nodes, scores in zip(arguments.starts, *(t.tolist() for t in ranked), strict=True):
+        for node, score in zip(nodes, scores, strict=True):
+            if node >= 0:
+                print(*[name] * (len(start) > 1), names[node].as_py(), f"{score:.4g}", sep="\t")
+    sys.stdout.flush()  # while a closed pipe can still be caught
+
+
 def run(arguments: Namespace) -> None:
+    if arguments.threads:
+        torch.set_num_threads(arguments.threads)
+    if arguments.command == "pagerank":
+        return _pagerank(arguments)
     output = arguments.output
     if output.is_file() and os.path.exists(arguments.file) and output.samefile(arguments.file):
         raise ValueError(f"{output} is the input file; choose another output")
     atomic.check_writable(output)
-    if arguments.threads:
-        torch.set_num_threads(arguments.threads)
     if arguments.command == "convert":
         if int(os.environ.get("RANK", 0)) == 0:
             _read(arguments).save(output)
