@@ -26,6 +26,7 @@ def run(name, capsys, monkeypatch, *arguments):
         ("embed_metapath2vec", [], "Micro-F1", 0.8),
         ("learn_edge_weights", ["--steps", 60], "at first 0.6.., after learning", 0.9),
         ("link_prediction", [], "ROC AUC", 0.75),
+        ("pinsage", [], "With neighbours: accuracy", 0.8),
         ("pyg_node2vec", ["--dim", 16, "--epochs", 12], "accuracy", 0.8),
         ("pyg_metapath2vec", ["--dim", 8, "--epochs", 8], "Micro-F1", 0.5),
     ],
