@@ -8,11 +8,14 @@
 #ifdef __CUDACC__
 #define FW_INLINE __host__ __device__ __forceinline__
 #define FW_COLD __host__ __device__ __forceinline__
+#define FW_DEVICE_CALL \
+  __host__ __device__ __noinline__          // inlined, it would cost a kernel registers
 #define FW_TEAM __device__ __forceinline__  // for code that a warp runs together
 #define FW_UNROLL
 #else
 #define FW_INLINE inline __attribute__((always_inline))
 #define FW_COLD inline __attribute__((noinline))
+#define FW_DEVICE_CALL FW_INLINE
 #define FW_TEAM inline
 #define FW_UNROLL _Pragma("GCC unroll 8")  // which -O2 does not do unasked
 #endif

@@ -115,7 +115,7 @@ struct Scope {
     return is_known(src, dst) ? known : find(src, dst, site) >= 0;
   }
 
-  FW_INLINE double edge_weight(int64_t src, int64_t dst, Site site) const {
+  FW_DEVICE_CALL double edge_weight(int64_t src, int64_t dst, Site site) const {
     int64_t edge = is_known(src, dst) && !known ? -1 : find(src, dst, site);
     double sum = 0;
     while (edge >= 0 && graph.holds_at(graph.row(src), edge, dst)) sum += graph.weight_at(edge++);
