@@ -2,7 +2,8 @@
 //
 // A walk is subsampled. Then each node in turn is the centre of a window of random reach. The
 // window's other nodes predict the centre and reject one shared set of negatives (Ji et al., 2016).
-// All gradients of a window are taken from the tables as they stood before it.
+// All gradients of a window are taken from the tables as they stood before it, so its pairs cannot
+// correct one another. Where many push the same way, the window's step is shortened: see damping().
 #pragma once
 
 #include "core/alias.h"
@@ -19,6 +20,7 @@ struct Training {
   AliasTable noise;   // a row for each node type
   const int64_t* type_offsets;
   int64_t num_types;
+  const bool* frozen;  // nodes whose vectors must not change; null if there are none
   int32_t window, negatives;
   double first_rate, last_rate;
   uint64_t seed, first_walk;
@@ -39,6 +41,8 @@ struct Training {
     }
   }
 
+  FW_INLINE bool is_frozen(int32_t node) const { return frozen && frozen[node]; }
+
   FW_INLINE int32_t draw_reach(Random& random) const { return 1 + random.below(window).high; }
 
   FW_INLINE Row type_of(int64_t node) const {
@@ -55,5 +59,17 @@ struct Training {
 
 // Scores are clamped to this, beyond which a float's sigmoid is 0 or 1 for our purposes.
 constexpr float kMaxScore = 20;
+
+// A window adds G * outputs to the inputs and G' * inputs to the outputs, where G holds rate times
+// gradient for each pair of distinct nodes. Such steps feed on each other once the norm of G nears
+// 1, so it is held to this. Windows of an ordinary graph stay under it at the default rate.
+constexpr float kMaxStep = 0.25;
+
+// The factor for a window's steps. A pair that occurs n times adds n times its step to one entry of
+// G, so `squares` is the sum of n * step^2 over the occurrences.
+FW_INLINE float damping(float squares, float rate) {
+  const float most = greater(kMaxStep, rate);
+  return squares > most * most ? most / sqrtf(squares) : 1;
+}
 
 }  // namespace flexiwalk

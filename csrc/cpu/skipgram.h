@@ -22,12 +22,16 @@ class SkipGram {
         targets_per_window_(blocks_ * kBlock),
         max_contexts_(lesser<int64_t>(2 * int64_t{training.window}, training.width)),
         reaches_(training.width),
-        targets_(training.width * targets_per_window_),
+        targets_(training.width * targets_per_window_ + 8),
+        contexts_(max_contexts_ + 8),
+        context_repeats_(max_contexts_ + 8),
+        target_repeats_(targets_per_window_ + 8),
         inputs_(max_contexts_ + 1),
         outputs_(targets_per_window_),
         gradients_((max_contexts_ + 1) * blocks_ * 8),
         deltas_(targets_per_window_ * 2 * kWidth<V>),
-        unused_(training.dim) {}
+        unused_(training.dim),
+        copies_(training.frozen ? (max_contexts_ + targets_per_window_) * training.dim : 0) {}
 
   FW_INLINE void run(std::atomic<int64_t>& next_walk, double* totals) {
     for (int64_t walk; (walk = next_walk.fetch_add(1, std::memory_order_relaxed)) < t_.num_walks;)
@@ -67,7 +71,7 @@ class SkipGram {
       int64_t contexts = 0;
       const int64_t last = lesser(centre + reaches_[centre], size - 1);
       for (int64_t i = greater<int64_t>(centre - reaches_[centre], 0); i <= last; ++i)
-        if (i != centre) inputs_[contexts++] = t_.input + nodes_[i] * t_.dim;
+        if (i != centre) contexts_[contexts++] = nodes_[i];
       train_window(contexts, targets, t_.rate(walk));
       if (centre % 1024 == 1023) collect_loss();
     }
@@ -76,17 +80,55 @@ class SkipGram {
 
   FW_INLINE void train_window(int64_t contexts, const int32_t* targets, float rate) {
     pairs_ += contexts;
-    inputs_[contexts] = inputs_[0];  // scores are taken two contexts at a time
+    for (int64_t i = 0; i < contexts; ++i) inputs_[i] = t_.input + contexts_[i] * t_.dim;
     for (int k = 0; k < targets_per_window_; ++k)
       outputs_[k] = targets[k] == kNoNode ? unused_.data() : t_.output + targets[k] * t_.dim;
+    if (FW_UNLIKELY(t_.frozen) && !copy_frozen(contexts, targets)) return void(pairs_ -= contexts);
+    inputs_[contexts] = inputs_[0];  // scores are taken two contexts at a time
+    count_repeats(contexts_.data(), contexts, context_repeats_.data());
+    count_repeats(targets, targets_per_window_, target_repeats_.data());
+    Floats8 squares{};
     for (int block = 0; block < blocks_; ++block) {
       for (int64_t i = 0; i < contexts; i += 2) score_two(i, block);
-      scores_to_gradients(contexts, block, targets + block * kBlock, rate);
+      squares += scores_to_gradients(contexts, block, targets + block * kBlock, rate) *
+                 load<Floats8>(&target_repeats_[block * kBlock]);
     }
+    if (const float factor = damping(sum(squares), rate); FW_UNLIKELY(factor < 1))
+      for (int block = 0; block < blocks_; ++block)
+        for (float* g = gradients(0, block); g < gradients(contexts, block); g += 8)
+          store(g, load<Floats8>(g) * factor);
     int64_t d = 0;
     for (; d + 2 * kWidth<V> <= t_.dim; d += 2 * kWidth<V>) descend<V, 2>(contexts, d);
     for (; d + 8 <= t_.dim; d += 8) descend<Floats8, 1>(contexts, d);
     for (; d < t_.dim; ++d) descend<float, 1>(contexts, d);
+  }
+
+  // Frozen vectors are trained as copies, which are dropped. False if nothing else is in the
+  // window.
+  FW_INLINE bool copy_frozen(int64_t contexts, const int32_t* targets) {
+    bool trains = false;
+    for (int64_t i = 0; i < contexts; ++i) trains |= !t_.frozen[contexts_[i]];
+    for (int k = 0; k <= t_.negatives; ++k)
+      trains |= targets[k] != kNoNode && !t_.frozen[targets[k]];
+    if (!trains) return false;
+    float* next = copies_.data();
+    for (int64_t i = 0; i < contexts + 1 + t_.negatives; ++i, next += t_.dim) {
+      const int32_t node = i < contexts ? contexts_[i] : targets[i - contexts];
+      float*& vector = i < contexts ? inputs_[i] : outputs_[i - contexts];
+      if (node != kNoNode && t_.frozen[node])
+        vector = static_cast<float*>(memcpy(next, vector, t_.dim * sizeof(float)));
+    }
+    return true;
+  }
+
+  // How often each entry occurs among them. Both arrays have room for 7 more.
+  static FW_INLINE void count_repeats(const int32_t* nodes, int64_t size, float* repeats) {
+    for (int64_t first = 0; first < size; first += 8) {
+      Ints8 eight, counts{};
+      memcpy(&eight, nodes + first, sizeof(eight));
+      for (int64_t i = 0; i < size; ++i) counts -= eight == nodes[i];
+      store(repeats + first, __builtin_convertvector(counts, Floats8));
+    }
   }
 
   FW_INLINE float* gradients(int64_t context, int block) {
@@ -117,21 +159,24 @@ class SkipGram {
       }
   }
 
-  FW_INLINE void scores_to_gradients(int64_t contexts, int block, const int32_t* targets,
-                                     float rate) {
+  // Returns the squares of each target's steps, summed with their contexts' repeats.
+  FW_INLINE Floats8 scores_to_gradients(int64_t contexts, int block, const int32_t* targets,
+                                        float rate) {
     const Floats8 sign{block == 0 ? 1.f : -1.f, -1, -1, -1, -1, -1, 0, 0},
         limit = Floats8{} + kMaxScore;
     const Ints8 nodes{targets[0], targets[1], targets[2], targets[3],
                       targets[4], targets[5], kNoNode,    kNoNode};
     const Ints8 used = ~(nodes >> 31);
-    Floats8 mantissas = mantissas_;
+    Floats8 mantissas = mantissas_, squares{};
     Ints8 exponents = exponents_;
     for (int64_t i = 0; i < contexts; ++i) {
       Floats8 score = load<Floats8>(gradients(i, block)) * sign;
       score = score < limit ? score : limit;
       score = score > -limit ? score : -limit;
       const Floats8 odds_against = (Floats8)((Ints8)exp(-score) & used);
-      store(gradients(i, block), sign * rate * odds_against / (1 + odds_against));
+      const Floats8 step = sign * rate * odds_against / (1 + odds_against);
+      store(gradients(i, block), step);
+      squares += step * step * context_repeats_[i];
       // The loss is the logarithm of a running product, whose exponent is kept apart.
       const Ints8 product = (Ints8)(mantissas * (1 + odds_against));
       exponents += (product >> 23) - 127;
@@ -139,6 +184,7 @@ class SkipGram {
     }
     mantissas_ = mantissas;
     exponents_ = exponents;
+    return squares;
   }
 
   FW_INLINE void collect_loss() {
@@ -201,10 +247,12 @@ class SkipGram {
   const Training t_;
   const int blocks_, targets_per_window_;
   const int64_t max_contexts_;
-  std::vector<int32_t> nodes_, reaches_, targets_;
+  std::vector<int32_t> nodes_, reaches_, targets_, contexts_;
+  std::vector<float> context_repeats_, target_repeats_;
   std::vector<float*> inputs_, outputs_;
   std::vector<float> gradients_, deltas_;
   std::vector<float> unused_;  // the vector of an absent target; its gradient is always 0
+  std::vector<float> copies_;
   Floats8 mantissas_;
   Ints8 exponents_;
   double loss_ = 0, pairs_ = 0;

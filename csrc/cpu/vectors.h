@@ -49,6 +49,11 @@ FW_INLINE Floats8 add_pairs(const Floats8& a, const Floats8& b) {
   return FW_SHUFFLE(a, b, 0, 2, 8, 10, 4, 6, 12, 14) + FW_SHUFFLE(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
 }
 
+FW_INLINE float sum(const Floats8& x) {
+  const Floats8 halves = x + FW_SHUFFLE(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
+  return (halves[0] + halves[2]) + (halves[1] + halves[3]);
+}
+
 // Lane i is the sum of all lanes of x[i].
 template <class V>
 FW_INLINE Floats8 sum_six(const V (&x)[6]) {

@@ -45,6 +45,18 @@ __device__ __forceinline__ float train_window(const Training& t, const Scratch& 
     }
   __syncwarp(kAllLanes);
 
+  float squares = 0;  // a lane takes every 32nd pair
+  for (int64_t pair = warp.member; pair < (last - first + 1) * targets; pair += kLanes) {
+    const int32_t context = scratch.nodes[first + pair / targets],
+                  target = scratch.targets[pair % targets];
+    float context_repeats = 0, target_repeats = 0;
+    for (int64_t i = first; i <= last; ++i)
+      context_repeats += i != centre && scratch.nodes[i] == context;
+    for (int32_t k = 0; k < targets; ++k) target_repeats += scratch.targets[k] == target;
+    squares += context_repeats * target_repeats * scratch.gradients[pair] * scratch.gradients[pair];
+  }
+  const float factor = damping(warp.sum(squares), rate);
+
   for (int64_t d = warp.member; d < t.dim; d += kLanes) {
     for (int32_t k = 0; k < targets; ++k) {
       float delta = 0;
@@ -54,14 +66,24 @@ __device__ __forceinline__ float train_window(const Training& t, const Scratch& 
     for (int64_t i = first; i <= last; ++i) {
       float delta = 0;
       for (int32_t k = 0; k < targets; ++k) delta = fmaf(gradient(i, k), output(k)[d], delta);
-      if (i != centre) atomicAdd(input(i) + d, delta);
+      if (i != centre && !t.is_frozen(scratch.nodes[i])) atomicAdd(input(i) + d, factor * delta);
     }
     for (int32_t k = 0; k < targets; ++k)
-      if (scratch.targets[k] != kNoNode)
-        atomicAdd(output(k) + d, scratch.deltas[k * kLanes + warp.member]);
+      if (scratch.targets[k] != kNoNode && !t.is_frozen(scratch.targets[k]))
+        atomicAdd(output(k) + d, factor * scratch.deltas[k * kLanes + warp.member]);
   }
   __syncwarp(kAllLanes);
   return loss;
+}
+
+__device__ __forceinline__ bool is_all_frozen(const Training& t, const Scratch& scratch,
+                                              int64_t first, int64_t last) {
+  bool frozen = true;
+  for (int64_t i = first; i <= last; ++i) frozen &= t.frozen[scratch.nodes[i]];
+  for (int32_t k = 1; k <= t.negatives; ++k)
+    frozen &= scratch.targets[k] == kNoNode || t.frozen[scratch.targets[k]];
+  __syncwarp(kAllLanes);  // the next window's targets overwrite these
+  return frozen;
 }
 
 static __global__ void skipgram_kernel(const __grid_constant__ Training t, int64_t workers,
@@ -89,6 +111,7 @@ static __global__ void skipgram_kernel(const __grid_constant__ Training t, int64
         __syncwarp(kAllLanes);
         const int64_t first = greater<int64_t>(centre - reach, 0),
                       last = lesser(centre + reach, size - 1);
+        if (t.frozen && is_all_frozen(t, scratch, first, last)) continue;
         loss += train_window(t, scratch, first, centre, last, t.rate(walk));
         pairs += last - first;
       }

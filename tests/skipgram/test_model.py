@@ -62,20 +62,31 @@ def windows(model, walk, index):
         yield nodes[max(i - reach, 0) : i] + nodes[i + 1 : i + 1 + reach], targets
 
 
-def reference(model, walks, rate, final_rate):
+def repeats(nodes):
+    return torch.tensor([nodes.count(node) for node in nodes])
+
+
+def reference(model, walks, first_rate, final_rate, frozen):
+    """The tables, the loss and each window's damping."""
     tables = [table.double().cpu().requires_grad_() for table in (model.input, model.output)]
-    total = pairs = 0
+    total, pairs, dampings = 0, 0, []
     for index, walk in enumerate(walks.tolist()):
+        rate = first_rate + (final_rate - first_rate) * index / len(walks)
         for contexts, targets in windows(model, walk, index):
+            if frozen[contexts + targets].all():
+                continue
             scores = tables[0][contexts] @ tables[1][targets].T
             loss = -logsigmoid(scores[:, 0]).sum() - logsigmoid(-scores[:, 1:]).sum()
-            for table, gradient in zip(tables, torch.autograd.grad(loss, tables), strict=True):
-                table.data -= (rate + (final_rate - rate) * index / len(walks)) * gradient
+            by_score, *gradients = torch.autograd.grad(loss, [scores, *tables])
+            norm = rate * (by_score**2 * repeats(contexts)[:, None] * repeats(targets)).sum().sqrt()
+            dampings.append(min(1, 0.25 / norm.item()))
+            for table, gradient in zip(tables, gradients, strict=True):
+                table.data -= rate * dampings[-1] * gradient * ~frozen[:, None]
             total, pairs = total + loss.item(), pairs + len(contexts)
-    return tables, total / pairs
+    return tables, total / pairs, dampings
 
 
-def assert_matches_reference(dim, negatives, device="cpu"):
+def assert_matches_reference(dim, negatives, device="cpu", frozen=None):
     torch.manual_seed(dim)
     types = {"a": range(12), "none": range(12, 12), "b": range(12, 30)}
     options = {"counts": torch.arange(1, 31) ** 6.0, "node_types": types, "deterministic": True}
@@ -85,7 +96,12 @@ def assert_matches_reference(dim, negatives, device="cpu"):
         table.normal_(std=dim**-0.25)
     walks = torch.randint(30, (4, 11))
     walks[1, 6:] = walks[2, 1:] = walks[3, 4] = -1
-    expected, loss = reference(model, walks, 0.1, 0.02)
+    none = torch.zeros(30, dtype=torch.bool)
+    expected, loss, dampings = reference(
+        model, walks, 0.1, 0.02, none if frozen is None else frozen
+    )
+    assert max(dampings) == 1 and (min(dampings) < 0.9 or negatives == 1)
+    model._frozen = frozen
     model.step(walks.to(device), 0.1, 0.02)
     for table, wanted in zip(model.parameters(), expected, strict=True):
         torch.testing.assert_close(table.double().cpu(), wanted.detach(), rtol=0, atol=2e-5)
@@ -100,6 +116,12 @@ SHAPES = pytest.mark.parametrize(
 @SHAPES
 def test_one_update(device, dim, negatives):
     assert_matches_reference(dim, negatives, device)
+
+
+@SHAPES
+@pytest.mark.parametrize("every", [2, 7])
+def test_frozen_vectors_teach_and_do_not_learn(device, dim, negatives, every):
+    assert_matches_reference(dim, negatives, device, torch.arange(30) % every != 0)
 
 
 @SHAPES

@@ -58,6 +58,7 @@ class SkipGram(nn.Module):
     noise: Tensor
     type_offsets: Tensor
     totals: Tensor
+    _frozen: Tensor | None = None  # a mask of the nodes that `step` leaves as they are
 
     def __init__(
         self,
@@ -130,13 +131,15 @@ class SkipGram(nn.Module):
             workers = min(len(self.input) // _NODES_PER_WARP + 1, _MAX_WARPS)
             span = min(2 * self.window + 1, walks.size(1))
             words = walks.size(1) + (1 + self.negatives) * (1 + 32 + span)
-        workers = 1 if self.deterministic else min(workers, len(walks))
+        is_serial = self.deterministic or torch.are_deterministic_algorithms_enabled()
+        workers = 1 if is_serial else min(workers, len(walks))
+        frozen = engines.nothing(home) if self._frozen is None else self._frozen
         totals = torch.zeros((workers, 2), dtype=torch.float64, device=home)
         tables = [table.detach().to(home).contiguous() for table in (self.input, self.output)]
         engines.operator(engine, "skipgram")(
             *tables,
             walks.to(home).contiguous(),
-            [buffer.to(home) for buffer in (self.keep, self.noise, self.type_offsets)],
+            [buffer.to(home) for buffer in (self.keep, self.noise, self.type_offsets, frozen)],
             [self.window, self.negatives, self.seed, self.walks_seen, _instruction_set()],
             rates,
             totals,
