@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from ..jobs.progress import say
 from .arguments import parser
 
 
@@ -16,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         commands.run(arguments)
     except KeyboardInterrupt:
-        print("flexiwalk: interrupted", file=sys.stderr)
+        say("flexiwalk: interrupted")
         return 130
     except BrokenPipeError:
         return 128 + signal.SIGPIPE
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         about_file = isinstance(error, OSError) and error.filename
         message = f"{error.filename}: {error.strerror}" if about_file else str(error)  # type: ignore[attr-defined]
-        print(f"flexiwalk: error: {message or type(error).__name__}", file=sys.stderr)
+        say(f"flexiwalk: error: {message or type(error).__name__}")
         return 1
     finally:
         signal.signal(signal.SIGTERM, earlier)

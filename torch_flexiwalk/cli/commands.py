@@ -11,7 +11,6 @@ from typing import Any
 
 import torch
 import torch.distributed as dist
-from tqdm import tqdm
 
 from .._version import __version__
 from ..base import atomic, ranks
@@ -21,6 +20,7 @@ from ..io import reading, writing
 from ..io.edge_table import Request
 from ..jobs import fingerprint
 from ..jobs.corpus import Corpus
+from ..jobs.progress import Progress, say
 from ..measures import pagerank
 from ..running.kernel_call import Options
 from ..skipgram import embed
@@ -32,7 +32,7 @@ _BATCH_NODES = 1 << 21
 
 def _say(arguments: Namespace, message: str) -> None:
     if not arguments.quiet:
-        print(message, file=sys.stderr)
+        say(message)
 
 
 def _device(name: str) -> torch.device:
@@ -114,14 +114,12 @@ def _walk(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> None:
         width = arguments.walk_length + 1
         size = _BATCH_NODES // width + 1
         count = sum(map(len, corpus.batches(size, rank, world)))
-        with tqdm(
-            total=count, unit=" walks", unit_scale=True, disable=arguments.quiet or rank > 0
-        ) as bar:
+        with Progress(count, hidden=arguments.quiet or rank > 0) as progress:
 
             def batches() -> Iterator[torch.Tensor]:
                 for numbers in corpus.batches(size, rank, world):
                     yield corpus.take(numbers)
-                    bar.update(len(numbers))
+                    progress.advance(len(numbers))
 
             writing.write_walks(path, names, batches(), (count, width))
         _say(arguments, f"wrote {count:,} walks to {path}")

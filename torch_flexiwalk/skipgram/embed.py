@@ -13,6 +13,7 @@ from ..base import atomic, checks, ranks
 from ..graph import Graph, internals
 from ..jobs import fingerprint
 from ..jobs.corpus import Corpus, derived_seed
+from ..jobs.progress import Progress
 from ..running.kernel_call import Options
 from ..walks import Walk
 from . import checkpoint as checkpoints
@@ -93,10 +94,8 @@ def embed(
         initial: earlier vectors of the first `len(initial)` nodes, to go on from.
         checkpoint: a file to resume from if it exists, and to write every `checkpoint_seconds`,
             on Ctrl-C and at the end.
-        progress: whether to show a progress bar.
+        progress: whether to show a bar, or in a log a line now and then.
     """
-    from tqdm.auto import tqdm
-
     rank, world = ranks.place()
     rounds = checks.integer("walks_per_node", walks_per_node, 1) * checks.integer(
         "epochs", epochs, 1
@@ -158,18 +157,12 @@ def embed(
 
     saved_at, unsynced = time.monotonic(), 0
     hidden = not progress or rank > 0
-    with (
-        tqdm(
-            total=corpus.size, initial=done, unit=" walks", unit_scale=True, disable=hidden
-        ) as bar,
-        Interrupts() as interrupts,
-    ):
+    with Progress(corpus.size, done, hidden) as shown, Interrupts() as interrupts:
         for numbers in corpus.batches(batch_size, rank, world, done):
             end = min(done + batch_size * world, corpus.size)
             model.walks_seen = done + rank * batch_size
             model.step(corpus.take(numbers), rate_at(done), rate_at(end))
-            bar.set_postfix(loss=f"{model.loss:.3f}", refresh=False)
-            bar.update(end - done)
+            shown.advance(end - done, f"loss={model.loss:.3f}")
             done, unsynced = end, unsynced + batch_size
             if world > 1 and (unsynced >= sync_period or done == corpus.size):
                 _average(model)

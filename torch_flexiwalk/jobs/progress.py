@@ -1,0 +1,61 @@
+"""How far a job has come: a bar on a terminal or in a notebook, and plain lines in a log."""
+
+import contextlib
+import sys
+import time
+from typing import Any
+
+_SECONDS_BETWEEN_LINES = 30.0
+
+
+def say(message: str) -> None:
+    """To standard error. A job does not fail because that is absent or closed."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError, ValueError):
+            print(message, file=sys.stderr, flush=True)
+
+
+def _can_redraw() -> bool:
+    if type(sys.stderr).__module__.startswith(("ipykernel", "marimo", "idlelib")):
+        return True
+    try:
+        return bool(sys.stderr.isatty())
+    except (AttributeError, ValueError):
+        return False
+
+
+class Progress:
+    def __init__(self, total: int, done: int = 0, hidden: bool = False) -> None:
+        self._total, self._first, self._done, self._note = total, done, done, ""
+        self._began = self._said_at = time.monotonic()
+        self._logs = not hidden and not _can_redraw()
+        self._bar: Any = None
+        if not hidden and not self._logs:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(total=total, initial=done, unit=" walks", unit_scale=True)
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        elif self._logs:
+            self._log()
+
+    def advance(self, walks: int, note: str = "") -> None:
+        self._done, self._note = self._done + walks, note
+        if self._bar is not None:
+            self._bar.set_postfix_str(note, refresh=False)
+            self._bar.update(walks)
+        elif self._logs and time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES:
+            self._log()
+
+    def _log(self) -> None:
+        self._said_at = time.monotonic()
+        seconds, new = self._said_at - self._began, self._done - self._first
+        parts = [f"{self._done:,} of {self._total:,} walks in {seconds:.0f} s", self._note]
+        if new and self._done < self._total:
+            parts.append(f"about {seconds * (self._total - self._done) / new:.0f} s left")
+        say(", ".join(filter(None, parts)))
