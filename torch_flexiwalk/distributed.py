@@ -3,14 +3,14 @@
 import dataclasses
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
 from .base import checks, ranks
-from .graph import Graph, internals
+from .graph import Graph, as_graph, internals
 from .jobs.corpus import Corpus, derived_seed
 from .running import work_split
 from .running.kernel_call import Options, launch
@@ -20,7 +20,7 @@ __all__ = ["WalkDataset", "walk"]
 
 
 def walk(
-    graph: Graph, start: Any, walk_length: int, walk: Walk | None = None, **options: Any
+    graph: Graph | Any, start: Any, walk_length: int, walk: Walk | None = None, **options: Any
 ) -> tuple[Tensor, ...]:
     """This rank's share of `graph.walk(start, walk_length, walk, **options)`.
 
@@ -32,7 +32,7 @@ def walk(
     """
     if (weight := options.pop("weight", None)) is not None:
         weight, options["live"] = checks.tensor("weight", weight), True
-    settings = Options(**options)
+    graph, settings = as_graph(graph), Options(**options)
     settings = settings._replace(seed=ranks.agreed_seed(settings.seed))
     start = checks.integers("start", start)
     checks.nodes("start", start, graph.num_nodes)
@@ -53,6 +53,11 @@ def walk(
     return tuple(result.to(graph.device) for result in results)
 
 
+def _shared_counter() -> Tensor:
+    """Persistent workers see it change."""
+    return cast(Tensor, torch.zeros((), dtype=torch.int64, device="cpu").share_memory_())
+
+
 class WalkDataset(IterableDataset[Tensor]):
     """Batches of walks, split over ranks and DataLoader workers. Use it with `batch_size=None`.
 
@@ -69,7 +74,7 @@ class WalkDataset(IterableDataset[Tensor]):
 
     def __init__(
         self,
-        graph: Graph,
+        graph: Graph | Any,
         walk_length: int,
         walk: Walk | None = None,
         *,
@@ -86,12 +91,12 @@ class WalkDataset(IterableDataset[Tensor]):
         self.seed = ranks.agreed_seed(seed)
         rounds = checks.integer("walks_per_node", walks_per_node)
         self._corpus = Corpus(
-            graph, walk, walk_length, rounds, Options(0, **options), start, shuffle
+            as_graph(graph), walk, walk_length, rounds, Options(0, **options), start, shuffle
         )
         self._place = ranks.place()  # a spawned worker is in no process group
-        self._epoch = torch.zeros((), dtype=torch.int64).share_memory_()  # for persistent workers
+        self._epoch = _shared_counter()
         if seed is None:
-            self._passes = torch.zeros((), dtype=torch.int64).share_memory_()
+            self._passes = _shared_counter()
 
     def set_epoch(self, epoch: int) -> None:
         """Call before each epoch, to get new walks in a new order."""

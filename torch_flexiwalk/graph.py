@@ -448,6 +448,11 @@ def internals(graph: Graph) -> Internals:
     return Internals(graph._unedited(), Naming(graph._names, graph.label_names, graph.node_types))
 
 
+def as_graph(graph: Any) -> Graph:
+    """For functions that take other libraries' graphs too. It is not public."""
+    return graph if isinstance(graph, Graph) else graph_of(convert.any_graph(graph), True)
+
+
 def graph_of(edges: convert.Edges, index: bool) -> Graph:
     """For this package's readers. It is not public."""
     return Graph._from_edges(edges, index)

@@ -82,14 +82,14 @@ def record(
     live = options.live if options.live is not None else is_live(None, graph[2], walk) or None
     result: tuple[Tensor, Tensor] = torch.ops.flexiwalk._sample(
         *graph,
-        start if isinstance(start, Tensor) else torch.as_tensor(start),
+        checks.traced(start),
         walk_length,
         *fields.pack(DeepWalk() if walk is None else walk),
         drawn,
         seed - 2**64 if seed >= 2**63 else seed,
         *options[1:7],
         live,
-        None if options.prev is None else torch.as_tensor(options.prev),
+        None if options.prev is None else checks.traced(options.prev),
     )
     return result
 

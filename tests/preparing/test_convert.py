@@ -1,6 +1,7 @@
 """Graphs from other libraries."""
 
 import networkx as nx
+import numpy as np
 import pytest
 import torch
 from scipy import sparse
@@ -90,3 +91,48 @@ def test_pyg_hetero_data_also_when_saved(tmp_path, mmap):
     check_hetero(hetero())
     hetero().save(tmp_path / "g")
     check_hetero(fw.Graph.load(tmp_path / "g", mmap))
+
+
+def other_forms():
+    source = nx.karate_club_graph()
+    nx.set_edge_attributes(source, 1, "weight")
+    matrix = nx.to_scipy_sparse_array(source)
+    pairs = torch.from_numpy(np.stack(matrix.nonzero())).long()
+    return {
+        "networkx": source,
+        "scipy": matrix,
+        "sparse": torch.from_numpy(matrix.toarray()).to_sparse(),
+        "edge_index": pairs,
+        "array": pairs.numpy(),
+        "edge types": {("member", "knows", "member"): pairs},
+        "pyg": Data(edge_index=pairs),
+    }
+
+
+@pytest.mark.parametrize("form", other_forms())
+def test_functions_take_other_libraries_graphs(form):
+    given, graph = other_forms()[form], fw.Graph.from_edge_index(other_forms()["edge_index"])
+    if form == "networkx":  # its weights of 1 are kept, and change the draws
+        graph = fw.Graph.from_networkx(given)
+    for use in (
+        lambda g: fw.embed(g, dim=4, seed=0, deterministic=True, progress=False),
+        lambda g: fw.pagerank(g, [0], top_k=5, seed=0)[1],
+        lambda g: fw.transition_probabilities(g, fw.Node2Vec(2), [0, 1]),
+        lambda g: next(iter(fw.distributed.WalkDataset(g, 5, seed=0))),
+        lambda g: fw.distributed.walk(g, [0, 1], 5, seed=0)[1],
+    ):
+        assert torch.equal(use(given), use(graph))
+    assert fw.profile(given).rejection_share + fw.profile(given).reservoir_share > 0
+
+
+@pytest.mark.parametrize(
+    ("given", "error", "message"),
+    [
+        ("edges.csv", TypeError, "call read_graph"),
+        ({"a": ["b"]}, TypeError, "must be a Graph, .* got dict"),
+        (torch.ones(3, 3), ValueError, r"shape \[2, num_edges\]"),
+    ],
+)
+def test_what_is_no_graph_is_refused(given, error, message):
+    with pytest.raises(error, match=message):
+        fw.embed(given)

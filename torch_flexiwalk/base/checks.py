@@ -73,6 +73,11 @@ def seed(value: Any) -> int:
     return number - 2**64 if number >= 2**63 else number
 
 
+def traced(value: Any) -> Tensor:
+    """`tensor`, as far as torch.compile can follow it."""
+    return value if isinstance(value, Tensor) else torch.as_tensor(value, device="cpu")
+
+
 def tensor(name: str, value: Any) -> Tensor:
     """From a tensor, an array or a list; the first two are not copied where torch can help it."""
     if isinstance(value, Tensor):
@@ -86,7 +91,7 @@ def tensor(name: str, value: Any) -> Tensor:
         plain = value if is_plain else value.as_subclass(Tensor)
         return plain.detach() if plain.requires_grad else plain
     if torch.compiler.is_compiling():
-        return torch.as_tensor(value)
+        return traced(value)
     try:
         array = np.asarray(value)
         if array.size == 0 and not isinstance(value, np.ndarray):

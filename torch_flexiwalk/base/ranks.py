@@ -41,4 +41,4 @@ def add_up(tensor: Tensor) -> None:
 
 
 def wait_for_all() -> None:
-    add_up(torch.zeros(1))
+    add_up(torch.zeros(1, device="cpu"))

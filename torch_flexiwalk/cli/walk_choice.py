@@ -100,7 +100,7 @@ def _times(graph: Graph) -> torch.Tensor:
     if not graph.label_names:
         return codes
     with contextlib.suppress(ValueError, RuntimeError):  # unless all are 64-bit integers
-        return torch.tensor([int(text) for text in graph.label_names])[codes]
+        return torch.tensor([int(text) for text in graph.label_names], device="cpu")[codes]
     times = []
     for text in graph.label_names:
         try:
@@ -109,7 +109,7 @@ def _times(graph: Graph) -> torch.Tensor:
             raise ValueError(
                 f"--time: {text!r} is not a number; give times as, say, Unix seconds"
             ) from None
-    return torch.tensor(times, dtype=torch.float64)[codes]
+    return torch.tensor(times, dtype=torch.float64, device="cpu")[codes]
 
 
 def make(cls: type[Walk], given: dict[str, Any], graph: Graph) -> Walk:

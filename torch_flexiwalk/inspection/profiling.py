@@ -2,12 +2,13 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from ..base import checks
-from ..graph import Graph, internals
+from ..graph import Graph, as_graph, internals
 from ..running.kernel_call import Options, Report, launch
 from ..walks import Walk
 
@@ -25,15 +26,18 @@ class Profile:
 
 
 def profile(
-    graph: Graph, walk: Walk | None = None, *, num_walks: int = 4096, walk_length: int = 10
+    graph: Graph | Any, walk: Walk | None = None, *, num_walks: int = 4096, walk_length: int = 10
 ) -> Profile:
     """Times both samplers on short walks from random nodes. Pass `cost_ratio` on to `walk`."""
+    graph = as_graph(graph)
     prepared = internals(graph).prepared
     if graph.num_edges == 0:
         raise ValueError("the graph has no edges, so there is nothing to profile")
     size = (checks.integer("num_walks", num_walks, 1),)
-    start = torch.randint(graph.num_nodes, size, generator=torch.Generator().manual_seed(0))
-    start = start.to(prepared.home)
+    generator = torch.Generator().manual_seed(0)
+    start = torch.randint(graph.num_nodes, size, generator=generator, device="cpu").to(
+        prepared.home
+    )
 
     def count(nodes: Tensor, options: Options) -> Report:
         report = launch(prepared, nodes, walk_length, walk, options, counts=True).report

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from ..base import checks
 from ..compiler.entries import entries_of
-from ..graph import Graph, internals
+from ..graph import Graph, as_graph, internals
 from ..preparing import statistics
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk, fields
@@ -187,7 +187,7 @@ class Interpreter:
 
 
 def transition_probabilities(
-    graph: Graph, walk: Walk, path: Sequence[int] | Tensor, *, prev: int = -1, index: int = 0
+    graph: Graph | Any, walk: Walk, path: Sequence[int] | Tensor, *, prev: int = -1, index: int = 0
 ) -> Tensor:
     """The exact distribution of the node that follows `path`, as `[num_nodes]` float64.
 
@@ -196,7 +196,7 @@ def transition_probabilities(
     open, each state counts by its likelihood. `prev` is as in `Graph.walk`, and `index` is the
     walk's `walker.index`.
     """
-    ids = checks.integers("path", path)
+    graph, ids = as_graph(graph), checks.integers("path", path)
     checks.nodes("path", ids, graph.num_nodes)
     if len(ids) == 0:
         raise ValueError("path must hold at least the start node")
@@ -226,6 +226,6 @@ def transition_probabilities(
     odds: dict[int, float] = defaultdict(float)
     for after, likelihood in next_states():
         odds[after.node] += likelihood
-    result = torch.zeros(graph.num_nodes, dtype=torch.float64)
+    result = torch.zeros(graph.num_nodes, dtype=torch.float64, device="cpu")
     result[list(odds)] = result.new_tensor(list(odds.values()))
     return result

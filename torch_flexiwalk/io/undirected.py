@@ -17,7 +17,7 @@ def _mirrored_lines(edges: Edges) -> tuple[Tensor, Tensor]:
     rowptr = csr.offsets_of(torch.bincount(low, minlength=edges.num_nodes or 0))
     order = csr.edge_order(rowptr, high, low)
     sorted_high = csr.gather(high, order)
-    repeats = torch.zeros(len(order) + 1, dtype=torch.bool)
+    repeats = torch.zeros(len(order) + 1, dtype=torch.bool, device="cpu")
     repeats[1:-1] = sorted_high[1:] == sorted_high[:-1]
     repeats[rowptr] = False
     in_run = repeats[:-1] | repeats[1:]
@@ -33,7 +33,7 @@ def _mirrored_lines(edges: Edges) -> tuple[Tensor, Tensor]:
     matched = []
     for side, own, other in ((~backward, *counts), (backward, *counts[::-1])):
         runs = run[side]
-        place_in_run = torch.arange(len(runs)) - (own.cumsum(0) - own)[runs]
+        place_in_run = torch.arange(len(runs), device="cpu") - (own.cumsum(0) - own)[runs]
         matched.append(lines[side][place_in_run < other[runs]])
     return torch.minimum(*matched), torch.maximum(*matched)
 
@@ -49,7 +49,7 @@ def both_ways(edges: Edges, notes: list[str]) -> Edges:
             weight = weight.index_put(
                 (earlier,), weight[earlier] + (weight[later] - weight[earlier]) / 2
             )
-        keep = torch.ones(len(src), dtype=torch.bool).index_fill_(0, later, False)
+        keep = torch.ones(len(src), dtype=torch.bool, device="cpu").index_fill_(0, later, False)
         src, dst = src[keep], dst[keep]
         weight, label = (t if t is None else t[keep] for t in (weight, label))
     loops = src == dst

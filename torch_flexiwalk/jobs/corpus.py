@@ -58,7 +58,7 @@ class Corpus:
             checks.nodes("start", self.start, self.graph.num_nodes)
         self.per_round = self.graph.num_nodes if self.start is None else len(self.start)
         self.size = self.per_round * self.rounds
-        self.take(torch.empty(0, dtype=torch.int64))  # bad options are reported now
+        self.take(torch.empty(0, dtype=torch.int64, device="cpu"))  # bad options are reported now
 
     def take(self, numbers: Tensor, dtype: torch.dtype = torch.int32) -> Tensor:
         """The walks with these numbers, where the graph's work is done."""

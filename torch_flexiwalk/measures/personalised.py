@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..base import checks
 from ..counting import visits
-from ..graph import Graph, internals
+from ..graph import Graph, as_graph, internals
 from ..running.kernel_call import Options
 from ..walks import Walk
 
@@ -21,7 +21,7 @@ _LONGEST_FIRST_TRY = 1 << 12
 
 @overload
 def pagerank(
-    graph: Graph,
+    graph: Graph | Any,
     start: Any,
     walk: Walk | None = None,
     alpha: float = 0.85,
@@ -31,7 +31,7 @@ def pagerank(
 ) -> Tensor: ...
 @overload
 def pagerank(
-    graph: Graph,
+    graph: Graph | Any,
     start: Any,
     walk: Walk | None = None,
     alpha: float = 0.85,
@@ -40,7 +40,7 @@ def pagerank(
     seed: int | None = None,
 ) -> tuple[Tensor, Tensor]: ...
 def pagerank(
-    graph: Graph,
+    graph: Graph | Any,
     start: Any,
     walk: Walk | None = None,
     alpha: float = 0.85,
@@ -60,11 +60,7 @@ def pagerank(
         A sparse CSR tensor `[len(start), num_nodes]` whose rows sum to 1. With `top_k`, the nodes
         and their scores instead, each `[len(start), top_k]`, padded with -1 and 0.
     """
-    if not isinstance(graph, Graph):
-        raise TypeError(
-            f"graph must be a torch_flexiwalk.Graph, got {type(graph).__module__}."
-            f"{type(graph).__name__}. Convert it, with Graph.from_networkx for example"
-        )
+    graph = as_graph(graph)
     if not 0 <= (alpha := checks.real("alpha", alpha)) < 1:
         raise ValueError(f"alpha must be in [0, 1), got {alpha}")
     length = (

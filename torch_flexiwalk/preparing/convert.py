@@ -1,6 +1,7 @@
 """Takes the edges out of other libraries' graphs. None of those libraries is imported."""
 
 import numbers
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,7 +94,7 @@ def networkx(graph: Any, weight: str | None, label: str | None) -> Edges:
         if not all(isinstance(value, numbers.Integral) for value in labels):
             codes = {name: code for code, name in enumerate(dict.fromkeys(labels))}
             labels, label_names = [codes[name] for name in labels], list(codes)
-    src, dst = (torch.tensor([ids[e[end]] for e in edges], dtype=torch.int64) for end in (0, 1))
+    src, dst = (checks.tensor("edges", [ids[edge[end]] for edge in edges]) for end in (0, 1))
     return Edges(src, dst, weights, labels, len(names), Naming(names, label_names))
 
 
@@ -115,7 +116,7 @@ def edge_types(
             checks.nodes(name, ids, len(span))
             found.append(ids.long() + span.start)
         labels.append(torch.full_like(sources[-1], label, dtype=torch.int32))
-    none = [torch.empty(0, dtype=torch.int64)]
+    none = [torch.empty(0, dtype=torch.int64, device="cpu")]
     return Edges(
         torch.cat(sources or none),
         torch.cat(destinations or none),
@@ -177,4 +178,25 @@ def pyg(data: Any, weight: str | None, label: str | None) -> Edges:
         pairs,
         weights,
         {kind: data[kind].num_nodes or needed.get(kind, 0) for kind in data.node_types},
+    )
+
+
+def any_graph(graph: Any) -> Edges:
+    """With the default names of the edge attributes."""
+    if hasattr(graph, "edge_stores"):
+        return pyg(graph, "edge_weight", "edge_type")
+    if hasattr(graph, "is_multigraph") and hasattr(graph, "adj"):
+        return networkx(graph, "weight", None)
+    if hasattr(graph, "tocoo"):
+        return scipy_sparse(graph)
+    if isinstance(graph, Tensor) and graph.layout != torch.strided:
+        return torch_sparse(graph)
+    if isinstance(graph, Tensor | np.ndarray):
+        return edge_index(graph, None, None, None)
+    if isinstance(graph, dict) and all(isinstance(k, tuple) and len(k) == 3 for k in graph):
+        return edge_types(graph, {}, {})
+    hint = ". To read a file, call read_graph" * isinstance(graph, str | os.PathLike)
+    raise TypeError(
+        "graph must be a Graph, a NetworkX graph, PyG data, a sparse matrix, an edge_index or one "
+        f"for each edge type; got {type(graph).__name__}{hint}"
     )

@@ -93,7 +93,7 @@ class MetaPath2Vec(StockMetaPath2Vec):
         graph.walk([], 0, self.walk, seed=0)  # groups the rows once, not in every worker
         # For the negatives: how many nodes can stand at each later place of a walk.
         ends = (metapath[i % len(metapath)][-1] for i in range(walk_length))
-        self._choices = torch.tensor([counts[name] for name in ends])
+        self._choices = torch.tensor([counts[name] for name in ends], device="cpu")
 
     def _weights(self) -> list[Tensor]:
         return list(self._type_weights.values())

@@ -53,7 +53,9 @@ class Adjacency:
         rowptr, (_, col, value) = internals(self.graph).prepared.csr.rowptr, self._edges
         degrees = rowptr[nodes + 1] - rowptr[nodes]
         row = torch.repeat_interleave(degrees)
-        edges = torch.arange(len(row)) + (rowptr[nodes + 1] - degrees.cumsum(0))[row]
+        edges = (
+            torch.arange(len(row), device=row.device) + (rowptr[nodes + 1] - degrees.cumsum(0))[row]
+        )
         place = torch.searchsorted(nodes, col[edges].long()).clamp_(max=len(nodes) - 1)
         inside = nodes[place] == col[edges]
         subgraph = copy.copy(self)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ..base import atomic, checks, ranks
-from ..graph import Graph, internals
+from ..graph import Graph, as_graph, internals
 from ..jobs import fingerprint
 from ..jobs.corpus import Corpus, derived_seed
 from ..jobs.progress import Progress
@@ -59,7 +59,7 @@ def _average(model: SkipGram) -> None:
 
 
 def embed(
-    graph: Graph,
+    graph: Graph | Any,
     walk: Walk | None = None,
     dim: int = 128,
     walk_length: int = 80,
@@ -96,7 +96,7 @@ def embed(
             on Ctrl-C and at the end.
         progress: whether to show a bar, or in a log a line now and then.
     """
-    rank, world = ranks.place()
+    graph, (rank, world) = as_graph(graph), ranks.place()
     rounds = checks.integer("walks_per_node", walks_per_node, 1) * checks.integer(
         "epochs", epochs, 1
     )

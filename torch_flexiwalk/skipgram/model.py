@@ -87,7 +87,11 @@ class SkipGram(nn.Module):
         self.input = nn.Parameter(tables[0], requires_grad=False)
         self.output = nn.Parameter(tables[1].zero_(), requires_grad=False)
 
-        counts = torch.ones(num_nodes) if counts is None else checks.vector("counts", counts)
+        counts = (
+            torch.ones(num_nodes, device="cpu")
+            if counts is None
+            else checks.vector("counts", counts)
+        )
         counts = counts.double().cpu()
         if len(counts) != num_nodes or not ((counts >= 0) & counts.isfinite()).all():
             raise ValueError(f"counts must be {num_nodes} finite numbers, none negative")
@@ -169,7 +173,7 @@ class SkipGram(nn.Module):
         return ids.view(given.shape)
 
     def get_extra_state(self) -> Tensor:
-        return torch.tensor([self.seed, self.walks_seen])
+        return torch.tensor([self.seed, self.walks_seen], device="cpu")
 
     def set_extra_state(self, state: Tensor) -> None:
         self.seed, self.walks_seen = state.tolist()

@@ -114,7 +114,7 @@ def pack(walk: Walk) -> tuple[str, list[float], list[int], list[torch.Tensor]]:
         items = list(value) if listed else [value]
         if isinstance(value, torch.Tensor | np.ndarray):
             code = "t"
-            tensors.append(torch.as_tensor(value))
+            tensors.append(checks.traced(value))
         elif not all(isinstance(item, int | float) for item in items):
             code = "-" if value is None else "o"
         elif any(isinstance(item, float) for item in items):

@@ -174,5 +174,8 @@ def one_of_each() -> list[Walk]:
         SecondOrderPageRank(),
         NonBacktracking(),
         Node2VecPlus(),
-        *(Temporal(torch.zeros(1, dtype=dtype)) for dtype in (torch.int64, torch.float64)),
+        *(
+            Temporal(torch.zeros(1, dtype=dtype, device="cpu"))
+            for dtype in (torch.int64, torch.float64)
+        ),
     ]
