@@ -1,7 +1,6 @@
 """Case: standard error is a terminal, a pipe, closed or absent."""
 
 import io
-import itertools
 import sys
 
 import networkx as nx
@@ -21,24 +20,23 @@ def embed():
     return fw.embed(fw.Graph.from_networkx(nx.karate_club_graph()), dim=8)
 
 
-def test_a_log_gets_one_plain_line_for_a_short_job(capsys):
+def test_a_log_gets_plain_lines(capsys):
     embed()
-    (line,) = capsys.readouterr().err.splitlines()
-    assert line.startswith("340 of 340 walks") and "loss=" in line
+    log = capsys.readouterr().err
+    assert log.splitlines()[-1].startswith("340 of 340 walks") and "loss=" in log
+    assert "\r" not in log
 
 
-def test_a_log_gets_a_line_now_and_then(capsys, monkeypatch):
+def test_a_log_gets_ever_fewer_lines(capsys, monkeypatch):
     now = [0]
     monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
-    with progress.Progress(1000, done=200) as shown:
-        for now[0] in itertools.islice(itertools.count(10, 10), 8):
-            shown.advance(100)
-    assert capsys.readouterr().err.split("\n") == [
-        "500 of 1,000 walks in 30 s, about 50 s left",
-        "800 of 1,000 walks in 60 s, about 20 s left",
-        "1,000 of 1,000 walks in 80 s",
-        "",
-    ]
+    with progress.Progress(2200, done=200) as shown:
+        for now[0] in range(1, 201):
+            shown.advance(10)
+    lines = capsys.readouterr().err.splitlines()
+    assert [int(line.split()[5]) for line in lines] == [1, 3, 7, 15, 31, 63, 123, 183, 200]
+    assert lines[1] == "230 of 2,200 walks in 3 s, 10 walks/s, about 197 s left"
+    assert lines[-1] == "2,200 of 2,200 walks in 200 s, 10 walks/s"
 
 
 def test_a_terminal_gets_a_bar(monkeypatch):

@@ -5,7 +5,8 @@ import sys
 import time
 from typing import Any
 
-_SECONDS_BETWEEN_LINES = 30.0
+# A log gets a line soon, to show that the job runs, and then ever fewer.
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 
 
 def say(message: str) -> None:
@@ -28,6 +29,7 @@ class Progress:
     def __init__(self, total: int, done: int = 0, hidden: bool = False) -> None:
         self._total, self._first, self._done, self._note = total, done, done, ""
         self._began = self._said_at = time.monotonic()
+        self._pause = _FIRST_PAUSE
         self._logs = not hidden and not _can_redraw()
         self._bar: Any = None
         if not hidden and not self._logs:
@@ -49,13 +51,15 @@ class Progress:
         if self._bar is not None:
             self._bar.set_postfix_str(note, refresh=False)
             self._bar.update(walks)
-        elif self._logs and time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES:
+        elif self._logs and time.monotonic() - self._said_at >= self._pause:
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
             self._log()
 
     def _log(self) -> None:
         self._said_at = time.monotonic()
         seconds, new = self._said_at - self._began, self._done - self._first
-        parts = [f"{self._done:,} of {self._total:,} walks in {seconds:.0f} s", self._note]
+        parts = [f"{self._done:,} of {self._total:,} walks in {seconds:.0f} s"]
+        parts += [f"{new / max(seconds, 1e-6):,.0f} walks/s", self._note]
         if new and self._done < self._total:
             parts.append(f"about {seconds * (self._total - self._done) / new:.0f} s left")
         say(", ".join(filter(None, parts)))
