@@ -1,4 +1,4 @@
-"""Versioned safetensors files, for graphs and checkpoints. Loading one runs no code."""
+"""Versioned safetensors files, for graphs, checkpoints and embeddings. Loading one runs no code."""
 
 import json
 import os
