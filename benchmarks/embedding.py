@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from gensim.models import Word2Vec
 import graphs
 import torch_flexiwalk as fw
 from timing import describe_machine, peak_bytes, row, table, timed
+from torch_flexiwalk.graph import internals
 from torch_flexiwalk.io import writing
 from torch_flexiwalk.jobs.corpus import Corpus
 from torch_flexiwalk.running.kernel_call import Options
+from torch_flexiwalk.skipgram import refinement
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
 import evaluation  # noqa: E402
@@ -40,6 +43,19 @@ def gensim(
     return seconds, vectors
 
 
+def refined(graph: fw.Graph, vectors: torch.Tensor) -> tuple[float, torch.Tensor]:
+    """What `refine=True` adds."""
+    rows = internals(graph.to(vectors.device)).prepared.csr
+    return timed(lambda: refinement.refine(rows, vectors, deterministic=False).vectors)
+
+
+def with_peak(work: Callable[[], tuple[float, torch.Tensor]]) -> tuple[float, torch.Tensor, float]:
+    """Adds the megabytes that the work needed at most."""
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak to the present size
+    before = peak_bytes()
+    return *work(), (peak_bytes() - before) / 1e6
+
+
 def compare(
     title: str,
     graph: fw.Graph,
@@ -52,7 +68,9 @@ def compare(
         for seed in range(args.seeds)
     ]
     theirs, nodes = gensim(graph, walk, 10, None), labelled[0]
-    for trainer, results in (("ours", runs), ("gensim", [theirs])):
+    after = [(seconds, *refined(graph, vectors)) for seconds, vectors in runs]
+    both = [(training + refining, vectors) for training, refining, vectors in after]
+    for trainer, results in (("ours", runs), ("ours, refined", both), ("gensim", [theirs])):
         seconds = float(np.median([result[0] for result in results]))
         scores = np.array(
             [evaluation.f1_scores(vectors[nodes], labelled[1]) for _, vectors in results]
@@ -68,20 +86,19 @@ def beyond_the_cache(args: argparse.Namespace) -> None:
     start = torch.randperm(graph.num_nodes, generator=torch.Generator().manual_seed(0))[
         : args.rmat_walks
     ]
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak to the present size
-    before = peak_bytes()
-    seconds, _ = timed(
-        lambda: fw.embed(
-            graph.to(args.device), walk, walks_per_node=1, start=start, seed=0, progress=False
-        )
+    options = {"walks_per_node": 1, "start": start, "seed": 0, "progress": False}
+    seconds, vectors, extra = with_peak(
+        lambda: timed(lambda: fw.embed(graph.to(args.device), walk, **options))
     )
-    extra, tables = (peak_bytes() - before) / 1e6, 2 * graph.num_nodes * 128 * 4 / 1e6
+    refining, _, more = with_peak(lambda: refined(graph, vectors))
+    tables = 2 * graph.num_nodes * 128 * 4 / 1e6
     theirs, _ = gensim(graph, walk, 1, start)
     print(
         f"\nrmat20, {len(start):,} walks: ours {seconds:.1f} s, gensim {theirs:.1f} s, "
         f"{theirs / seconds:.1f}×. "
         f"Peak memory beyond the graph: {extra:.0f} MB, "
-        f"of which the two tables are {tables:.0f} MB."
+        f"of which the two tables are {tables:.0f} MB. "
+        f"Refinement takes {refining:.1f} s and {more:.0f} MB, or {2 * more / tables:.1f} tables."
     )
 
 

@@ -254,3 +254,13 @@ def test_pagerank_prints_names_and_scores(run, tmp_path, capsys):
         "pagerank in --from charls", status=1
     )
     assert "--alpha must be in [0, 1)" in run("pagerank in --from Eve --alpha 1", status=1)
+
+
+def test_refine(run):
+    run("embed in --refine --dim 2 -o v.npz", "a b\nb c\nc a\nc d\n")
+    assert np.linalg.norm(np.load("v.npz")["vectors"], axis=1) == pytest.approx([2] * 4)
+
+
+def test_a_warning_is_one_line(run):
+    log = run("embed in --directed --quiet -o v.txt", "a x\nb x\nb y\n")
+    assert log.startswith("flexiwalk: warning: the walks teach") and log.count("\n") == 1

@@ -1,11 +1,19 @@
 """The `flexiwalk` command. Arrow is not imported until the arguments are known to be good."""
 
+import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from ..jobs.progress import say
 from .arguments import parser
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    if os.environ.get("RANK", "0") == "0":
+        say(f"flexiwalk: warning: {message}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,7 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Leaving by an exception lets a half-written file be removed.
     earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        commands.run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            commands.run(arguments)
     except KeyboardInterrupt:
         say("flexiwalk: interrupted")
         return 130

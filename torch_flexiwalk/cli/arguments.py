@@ -89,6 +89,7 @@ def parser() -> ArgumentParser:
         add(
             f"--{name}", type=_at_least(1), default=default, metavar="N", help=f"default: {default}"
         )
+    add("--refine", action="store_true", help="smooth the vectors over the graph after training")
     add("--checkpoint", type=Path, metavar="FILE", help="save progress there, and resume from it")
     add("--deterministic", action="store_true", help="train on one thread, for identical results")
 

@@ -72,7 +72,7 @@ def _read(arguments: Namespace) -> Graph:
 
 def _embed(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> None:
     passed = ("dim", "walk_length", "walks_per_node", "window", "negatives", "epochs", "seed")
-    passed += ("restart", "stop", "checkpoint", "deterministic")  # type: ignore[assignment]
+    passed += ("restart", "stop", "checkpoint", "deterministic", "refine")  # type: ignore[assignment]
     vectors = embed(
         graph, walk, progress=not arguments.quiet, **{k: getattr(arguments, k) for k in passed}
     )

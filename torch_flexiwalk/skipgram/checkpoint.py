@@ -16,6 +16,7 @@ class Checkpoint(NamedTuple):
     seed: int
     walks_done: int
     state: dict[str, Tensor]  # SkipGram's state_dict
+    losses: list[float]
 
 
 def save(path: str | os.PathLike[str], checkpoint: Checkpoint) -> None:
@@ -31,4 +32,6 @@ def load(path: str | os.PathLike[str], settings: dict[str, Any], seed: int | Non
             f"the checkpoint {path} is from a run with another {changed}. "
             "Use the same settings to resume it, or another path to start anew"
         )
-    return Checkpoint(facts["settings"], facts["seed"], facts["walks_done"], state)
+    return Checkpoint(
+        facts["settings"], facts["seed"], facts["walks_done"], state, facts.get("losses", [])
+    )

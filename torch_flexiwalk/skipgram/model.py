@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from ..base import checks, engines, memory
 from ..preparing import candidates, csr
+from . import divergence
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 # Subsampling never thins a node below this multiple of the mean frequency. Otherwise a small
@@ -18,6 +19,7 @@ _SUBSAMPLE_FLOOR = 2.0
 # A GPU gets a warp for this many nodes, so that few warps update one vector at once.
 _NODES_PER_WARP = 16
 _MAX_WARPS = 8192
+_WATCHED_NODES = 64  # of a batch; divergence spreads to every node that is trained
 
 
 def _instruction_set() -> int:
@@ -121,6 +123,7 @@ class SkipGram(nn.Module):
         """Trains on `[num_walks, length]` nodes, in which -1 is padding.
 
         The learning rate goes from `rate` at the first walk to `final_rate`, if that is given.
+        A rate so high that the vectors blow up raises FloatingPointError.
         """
         rates = [checks.real("rate", r) for r in (rate, rate if final_rate is None else final_rate)]
         if not all(0 <= r < math.inf for r in rates):
@@ -140,6 +143,8 @@ class SkipGram(nn.Module):
         frozen = engines.nothing(home) if self._frozen is None else self._frozen
         totals = torch.zeros((workers, 2), dtype=torch.float64, device=home)
         tables = [table.detach().to(home).contiguous() for table in (self.input, self.output)]
+        watched = walks[:_WATCHED_NODES, 0].to(home).clamp(min=0).long()
+        before = divergence.longest(*(table[watched] for table in tables))
         engines.operator(engine, "skipgram")(
             *tables,
             walks.to(home).contiguous(),
@@ -155,6 +160,8 @@ class SkipGram(nn.Module):
             torch.autograd.graph.increment_version(parameter)
         self.walks_seen += len(walks)
         self.totals = 0.8 * self.totals + totals.sum(0).to(self.totals)
+        after = divergence.longest(*(table[watched] for table in tables))
+        divergence.check_growth(before, after, max(rates))
 
     def _checked(self, walks: Any) -> Tensor:
         given = checks.tensor("walks", walks)

@@ -1,0 +1,183 @@
+"""Runs skip-gram over a corpus of walks: in batches, over ranks, and through checkpoints."""
+
+import math
+import os
+import time
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..base import atomic, checks, ranks
+from ..base.warning import warn
+from ..graph import Graph, internals
+from ..jobs.corpus import Corpus, derived_seed
+from ..jobs.progress import Progress
+from ..running.kernel_call import Options
+from . import census, diagnosis, divergence
+from . import checkpoint as checkpoints
+from .interrupts import Interrupts
+from .model import SkipGram
+from .recipe import Recipe
+
+_BATCH_NODES = 1 << 18  # a fraction of a second on a CPU, which keeps Ctrl-C prompt
+_GPU_BATCH_NODES = 1 << 22
+_LEAST_BATCHES = 32
+_SYNCS_PER_ROUND = 4
+_MOST_LOSSES = 100
+
+
+class Frozen(NamedTuple):
+    """Rows that are given, and stay as they are. Nodes beyond the graph's serve as negatives."""
+
+    nodes: Tensor
+    input: Tensor
+    output: Tensor
+    popularity: Tensor
+
+
+class Trained(NamedTuple):
+    model: SkipGram
+    popularity: Tensor  # the logarithm of a node's frequency in the walks, up to a constant
+    losses: list[float]
+
+
+def _popularity(counts: Tensor, frozen: Frozen | None) -> Tensor:
+    frequency = (counts + 1).float()
+    found = (frequency / frequency.mean()).log()
+    if frozen is None:
+        return found
+    # The graph may be a small part of the earlier one, where every node is more frequent.
+    shared = frozen.nodes < len(counts)
+    found += (frozen.popularity[shared] - found[frozen.nodes[shared]]).mean()
+    every = torch.cat([found, frozen.popularity[~shared]])
+    return every.index_copy_(0, frozen.nodes, frozen.popularity)
+
+
+def _checked_initial(initial: Any, num_nodes: int, dim: int) -> Tensor:
+    vectors = checks.tensor("initial", initial)
+    if vectors.dim() != 2 or len(vectors) > num_nodes or vectors.size(1) != dim:
+        raise ValueError(
+            f"initial must have shape [at most {num_nodes}, {dim}], got {list(vectors.shape)}"
+        )
+    if not vectors.isfinite().all():
+        raise ValueError(f"initial[{checks.first(~vectors.isfinite().all(1))}] is not finite")
+    return vectors
+
+
+def _saved(recipe: Recipe, settings: dict[str, Any]) -> checkpoints.Checkpoint | None:
+    if recipe.checkpoint is None:
+        return None
+    saved = None
+    if ranks.gather(os.path.exists(recipe.checkpoint))[0]:
+        saved = checkpoints.load(recipe.checkpoint, settings, recipe.seed)
+    atomic.check_writable(recipe.checkpoint)
+    return saved
+
+
+class _Run:
+    def __init__(self, graph: Graph, recipe: Recipe, frozen: Frozen | None) -> None:
+        initial, home = recipe.initial, internals(graph).prepared.home
+        if initial is not None:
+            initial = _checked_initial(initial, graph.num_nodes, recipe.dim)
+        self.recipe, (self.rank, self.world) = recipe, ranks.place()
+        self.settings = {} if recipe.checkpoint is None else recipe.settings(graph)
+        saved = _saved(recipe, self.settings)
+        self.seed = saved.seed if saved else ranks.agreed_seed(recipe.seed)
+        self.done, self.losses = (saved.walks_done, saved.losses) if saved else (0, [])
+
+        options = Options(self.seed, restart=recipe.restart, stop=recipe.stop)
+        self.corpus = corpus = Corpus(
+            graph, recipe.walk, recipe.walk_length, recipe.rounds, options, recipe.start
+        )
+        budget = _BATCH_NODES if home.type == "cpu" else _GPU_BATCH_NODES
+        self.sync_period = -(-corpus.per_round // (_SYNCS_PER_ROUND * self.world))
+        size = min(budget // (recipe.walk_length + 1), corpus.size // _LEAST_BATCHES)
+        self.batch_size = (min(size, self.sync_period) if self.world > 1 else size) + 1
+
+        found = census.take(corpus, census.enough_rounds(corpus), self.batch_size)
+        frozen = frozen and Frozen(*(part.to(home) for part in frozen))
+        self.popularity = _popularity(found.counts, frozen)
+        num_nodes, known = len(self.popularity), None
+        if frozen or initial is not None:
+            known = torch.zeros(num_nodes, dtype=torch.bool, device=home)
+            known[frozen.nodes if frozen else slice(len(initial))] = True
+        in_graph = None if known is None else known[: graph.num_nodes]
+        if problem := diagnosis.problem(corpus, found, in_graph, self.batch_size):
+            warn(f"the walks teach too little: {problem}")
+        self.model = model = SkipGram(
+            num_nodes,
+            recipe.dim,
+            recipe.window,
+            recipe.negatives,
+            counts=self.popularity.exp() if frozen else found.counts if corpus.size else None,
+            node_types=graph.node_types if num_nodes == graph.num_nodes else None,
+            subsample=recipe.subsample,
+            seed=derived_seed(self.seed, 0),
+            deterministic=recipe.deterministic,
+        ).to(home)
+        self.longest_given = 0.0
+        if frozen:
+            model._frozen = known
+            for table, rows in ((model.input, frozen.input), (model.output, frozen.output)):
+                table[frozen.nodes] = rows
+            self.longest_given = divergence.longest(frozen.input, frozen.output)
+        elif initial is not None:
+            for table in (model.input, model.output):
+                table[: len(initial)].copy_(initial).div_(2)
+            self.longest_given = divergence.longest(initial.float())
+        if saved:
+            model.load_state_dict(saved.state, strict=graph.num_nodes > 0)
+
+    def _save(self) -> None:
+        if self.recipe.checkpoint is not None and self.rank == 0:
+            state = self.settings, self.seed, self.done, self.model.state_dict(), self.losses
+            checkpoints.save(self.recipe.checkpoint, checkpoints.Checkpoint(*state))
+
+    def _rate_at(self, walks: int) -> float:
+        # Averaging divides each rank's steps by the number of ranks; this partly makes up for it.
+        return self.recipe.rate * math.sqrt(self.world) * math.sqrt(1 - walks / self.corpus.size)
+
+    def _average(self) -> None:
+        for table in (self.model.input, self.model.output):
+            ranks.add_up(table)
+            table.div_(self.world)
+
+    def _step(self, numbers: Tensor) -> None:
+        size, model = self.corpus.size, self.model
+        end = min(self.done + self.batch_size * self.world, size)
+        model.walks_seen = self.done + self.rank * self.batch_size
+        model.step(self.corpus.take(numbers), self._rate_at(self.done), self._rate_at(end))
+        if end * _MOST_LOSSES // size > self.done * _MOST_LOSSES // size and model.totals[1] > 0:
+            self.losses.append(model.loss)
+        self.done = end
+
+    def finish(self) -> Trained:
+        recipe, size, saved_at, unsynced = self.recipe, self.corpus.size, time.monotonic(), 0
+        hidden = not recipe.progress or self.rank > 0
+        with Progress(size, self.done, hidden) as shown, Interrupts() as interrupts:
+            for numbers in self.corpus.batches(self.batch_size, self.rank, self.world, self.done):
+                before = self.done
+                self._step(numbers)
+                shown.advance(self.done - before, f"loss={self.model.loss:.3f}")
+                unsynced += self.batch_size
+                if self.world > 1 and (unsynced >= self.sync_period or self.done == size):
+                    self._average()
+                    unsynced = 0
+                overdue = time.monotonic() - saved_at >= recipe.checkpoint_seconds
+                # Rank 0 holds all ranks' work only just after an average.
+                if (self.world == 1 or unsynced == 0) and (
+                    overdue or interrupts.pending or self.done == size
+                ):
+                    self._save()
+                    saved_at = time.monotonic()
+                interrupts.deliver()
+        longest = divergence.longest(self.model.input, self.model.output)
+        divergence.check_growth(self.longest_given, longest, recipe.rate)
+        if not self.longest_given:  # given vectors may be worse than none
+            divergence.check_loss(self.model.loss, recipe.negatives, recipe.rate)
+        return Trained(self.model, self.popularity, self.losses)
+
+
+def train(graph: Graph, recipe: Recipe, frozen: Frozen | None = None) -> Trained:
+    return _Run(graph, recipe, frozen).finish()
