@@ -15,8 +15,16 @@ def read(folder):
     return fw.read_graph(folder / "edges", weighted=True).to_csr()
 
 
+def use_an_embedding(graph, folder):
+    fw.Embedding.fit(graph, deterministic=True, **TRAINING).save(folder / "model")
+    model = fw.Embedding.load(folder / "model").extend(nx.path_graph(40))
+    return [model.vectors, model.score([0], [39]), model[model.most_similar(39)[0][0]]]
+
+
 USES = {
     "embed": lambda g, _: [fw.embed(g, deterministic=True, **TRAINING)],
+    "refine": lambda g, _: [fw.embed(g, deterministic=True, refine=True, **TRAINING)],
+    "embedding": use_an_embedding,
     "checkpoint": lambda g, folder: [
         fw.embed(g, deterministic=True, checkpoint=folder / "c", **TRAINING) for _ in range(2)
     ],

@@ -8,7 +8,7 @@ from .inspection import explain, profile, transition_probabilities
 from .io import read_graph
 from .measures import anonymize, pagerank
 from .ops import flexi_walk
-from .skipgram import SkipGram, embed
+from .skipgram import Embedding, SkipGram, embed
 from .walks import (
     DeepWalk,
     Edge,
@@ -29,6 +29,7 @@ __all__ = [
     "CompileError",
     "DeepWalk",
     "Edge",
+    "Embedding",
     "Graph",
     "GraphView",
     "MetaPath",
