@@ -16,16 +16,24 @@ def main() -> None:
     pairs = edges[:, edges[0] < edges[1]].unique(dim=1)
     pairs = pairs[:, torch.randperm(pairs.size(1))]
     hidden, kept = pairs.tensor_split([pairs.size(1) // 10], dim=1)
-    absent = torch.randint(count, hidden.shape)
-    is_edge = torch.isin(absent[0] * count + absent[1], edges[0] * count + edges[1])
-    absent = absent[:, ~is_edge & (absent[0] != absent[1])]
 
     graph = fw.Graph.from_edge_index(torch.cat([kept, kept.flip(0)], dim=1), num_nodes=count)
-    vectors = fw.embed(graph.to(args.device), fw.Node2Vec(args.p, args.q)).cpu()
+    model = fw.Embedding.fit(graph.to(args.device), fw.Node2Vec(args.p, args.q))
 
-    scores = torch.cosine_similarity(*vectors[torch.cat([hidden, absent], dim=1)])
-    truth = torch.arange(len(scores)) < hidden.size(1)
-    print(f"ROC AUC {roc_auc_score(truth, scores):.3f} on {hidden.size(1):,} hidden edges")
+    # Popularity alone tells most edges from random pairs. Shuffling the ends of the hidden edges
+    # gives pairs that are just as popular, which is the harder test.
+    shuffled = torch.stack([hidden[0], hidden[1, torch.randperm(hidden.size(1))]])
+    rivals = {
+        "random non-edges": torch.randint(count, hidden.shape),
+        "non-edges of like degree": shuffled,
+    }
+    print(f"{hidden.size(1):,} hidden edges")
+    for name, pairs in rivals.items():
+        is_edge = torch.isin(pairs[0] * count + pairs[1], edges[0] * count + edges[1])
+        absent = pairs[:, ~is_edge & (pairs[0] != pairs[1])]
+        scores = model.score(*torch.cat([hidden, absent], dim=1)).cpu()
+        truth = torch.arange(len(scores)) < hidden.size(1)
+        print(f"ROC AUC {roc_auc_score(truth, scores):.3f} against {name}")
 
 
 if __name__ == "__main__":

@@ -65,6 +65,15 @@ def test_the_plain_loop_on_cora(data, capsys, monkeypatch):
     assert float(re.search(r"Micro-F1 ([\d.]+\d)", printed)[1]) > 0.78
 
 
+@pytest.mark.parametrize(
+    ("file", "least"), [("blogcatalog/edges.tsv.gz", 0.9), ("collegemsg/messages.txt.gz", 0.8)]
+)
+def test_link_prediction_on_real_graphs(data, file, least, capsys, monkeypatch):
+    printed = run("link_prediction", capsys, monkeypatch, data / file)
+    assert float(re.search(r"AUC (.*) against random", printed)[1]) >= least
+    assert float(re.search(r"AUC (.*) against non-edges of like degree", printed)[1]) > 0.55
+
+
 def test_temporal_walks_on_real_messages(data, capsys, monkeypatch):
     printed = run("temporal_walks", capsys, monkeypatch, data / "collegemsg/messages.txt.gz")
     assert len(set(re.findall(r"Node \d+ before time \d+: (\d+.*)", printed))) == 3
