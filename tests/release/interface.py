@@ -38,7 +38,7 @@ def _members(path, cls):
         yield from _arguments(path, cls)
     for name in sorted({name for base in own for name in vars(base) if name[0] != "_"}):
         yield f"{path}.{name}"
-        if inspect.isroutine(member := getattr(cls, name)):
+        if inspect.isroutine(member := getattr(cls, name)) and callable(member):
             yield from _arguments(f"{path}.{name}", member)
     if dataclasses.is_dataclass(cls):
         yield from (f"{path}.{field.name}" for field in dataclasses.fields(cls))
