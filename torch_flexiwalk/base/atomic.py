@@ -1,11 +1,19 @@
-"""Writes a file so that a failure or an interrupt leaves any earlier one whole."""
+"""Writes a file so that a failure or an interrupt leaves any earlier one whole.
+
+A pipe, a device or an open descriptor such as /dev/stdout is written to, and never replaced.
+"""
 
 import contextlib
 import errno
 import os
 import secrets
+import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
+
+from . import streams
 
 
 def _draft_beside(target: Path) -> Path:
@@ -21,12 +29,8 @@ def _draft_beside(target: Path) -> Path:
     return draft
 
 
-def _is_stream(path: Path) -> bool:
-    return path.exists() and not path.is_file() and not path.is_dir()
-
-
 def check_writable(path: str | os.PathLike[str]) -> None:
-    if not _is_stream(Path(path)):
+    if not streams.is_stream(path):
         _draft_beside(Path(path).resolve()).unlink()
 
 
@@ -41,8 +45,11 @@ def remove_drafts(path: Path) -> None:
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yields a path to write, which takes the place of `path` once the block has succeeded."""
-    if _is_stream(Path(path)):  # a pipe or a device cannot be replaced, only written
-        yield Path(path)
+    if streams.is_stream(path):  # whoever is given a path may seek in it, or rename onto it
+        with tempfile.TemporaryDirectory() as folder:
+            yield (draft := Path(folder, "draft"))
+            with open(draft, "rb") as whole, streams.opened(path, "wb") as stream:
+                shutil.copyfileobj(whole, stream)
         return
     target = Path(path).resolve()
     draft = _draft_beside(target)
@@ -59,3 +66,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """As `replacing`, for a writer that never seeks, so that a pipe's reader need not wait."""
+    if streams.is_stream(path):
+        with streams.opened(path, "wb") as file:
+            yield file
+    else:
+        with replacing(path) as draft, open(draft, "wb") as file:
+            yield file

@@ -30,6 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("flexiwalk: interrupted")
         return 130
     except BrokenPipeError:
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:  # which Python would report at its own last flush
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except Exception as error:
         if arguments.traceback:

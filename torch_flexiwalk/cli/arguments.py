@@ -16,12 +16,21 @@ def _at_least(least: int) -> Callable[[str], int]:
     return integer
 
 
+def _input(text: str) -> str:
+    return "/dev/stdin" if text == "-" else text
+
+
+def _output(text: str) -> Path:
+    return Path("/dev/stdout" if text == "-" else text)
+
+
 def _add_files(command: ArgumentParser, output: str | None) -> None:
-    command.add_argument(
-        "file", help="edges as text, Parquet, Matrix Market or .npz; or a saved graph"
-    )
+    command.add_argument("file", type=_input, help="a graph's file, or - for standard input")
     if output:
-        command.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
+        output += "; - for standard output"
+        command.add_argument(
+            "-o", "--output", type=_output, required=True, metavar="OUT", help=output
+        )
     command.add_argument(
         "--threads", type=_at_least(1), metavar="N", help="default: torch's choice"
     )
@@ -83,6 +92,9 @@ def parser() -> ArgumentParser:
         return new
 
     embed = command("embed", "write a vector for each node", "word2vec text, or .npz or .parquet")
+    embed.add_argument(
+        "--output-format", choices=("csv", "tsv"), help="write a table, and not word2vec text"
+    )
     _add_walking(embed)
     add = embed.add_argument_group("training").add_argument
     for name, default in (("dim", 128), ("window", 10), ("negatives", 5), ("epochs", 1)):

@@ -13,7 +13,7 @@ import torch
 import torch.distributed as dist
 
 from .._version import __version__
-from ..base import atomic, ranks
+from ..base import atomic, ranks, streams
 from ..base.names import unknown
 from ..graph import Graph, internals
 from ..io import reading, writing
@@ -77,7 +77,7 @@ def _embed(arguments: Namespace, graph: Graph, walk: Walk, names: Any) -> None:
         graph, walk, progress=not arguments.quiet, **{k: getattr(arguments, k) for k in passed}
     )
     if ranks.place()[0] == 0:
-        writing.write_vectors(arguments.output, names, vectors)
+        writing.write_vectors(arguments.output, names, vectors, arguments.output_format)
         _say(arguments, f"wrote {len(vectors):,} vectors to {arguments.output}")
 
 
@@ -146,6 +146,24 @@ def _pagerank(arguments: Namespace) -> None:
     sys.stdout.flush()  # while a closed pipe can still be caught
 
 
+def _writes_table(arguments: Namespace) -> bool:
+    output, table = arguments.output, arguments.output_format
+    if table and writing.format_of(output, "vectors") != "text":
+        raise ValueError(f"--output-format {table} contradicts the suffix of {output}")
+    suffix = output.name.lower().removesuffix(".gz").rpartition(".")[2]
+    if not table and suffix in ("csv", "tsv"):
+        _say(arguments, f"{output} gets word2vec text; for a table, use --output-format {suffix}")
+    return bool(table)
+
+
+def _check_streams(arguments: Namespace) -> None:
+    if int(os.environ.get("WORLD_SIZE", 1)) > 1:
+        if streams.is_stream(arguments.file):
+            raise ValueError(f"{arguments.file}: every rank reads the graph, so it must be a file")
+        if arguments.command == "walk" and streams.is_stream(arguments.output):
+            raise ValueError(f"{arguments.output}: every rank writes a shard, so name a file")
+
+
 def run(arguments: Namespace) -> None:
     if arguments.threads:
         torch.set_num_threads(arguments.threads)
@@ -162,9 +180,12 @@ def run(arguments: Namespace) -> None:
         return
     content, work = ("vectors", _embed) if arguments.command == "embed" else ("walks", _walk)
     writing.format_of(output, content)
+    is_table = content == "vectors" and _writes_table(arguments)
+    _check_streams(arguments)
     choice, device = walk_choice.choose(arguments), _device(arguments.device)
     with _process_group(device):
         graph = _read(arguments)
         names = writing.names_of(graph)
-        writing.check_names(output, content, names)
+        if not is_table:
+            writing.check_names(output, content, names)
         work(arguments, graph.to(device), walk_choice.make(*choice, graph), names)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import pyarrow as pa
 
+from ..base import streams
 from .edge_table import Request
 
 _COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
@@ -27,7 +28,7 @@ _MARKS = {
 
 
 def read_bytes(request: Request) -> bytes:
-    with open(request.path, "rb") as file:
+    with streams.opened(request.path, "rb") as file:
         data = file.read()
     for magic, decompress in _COMPRESSIONS.items():
         if data.startswith(magic):

@@ -44,12 +44,14 @@ def check_names(path: Path, content: str, names: Any) -> None:
             raise ValueError(
                 f"{path}: text separates names by spaces, so it cannot hold the name "
                 f"{unfit[0].as_py()!r}. Write {' or '.join(_BINARY_FORMATS[content])} instead"
+                + ", or use --output-format csv"
+                * (content == "vectors")
             )
 
 
 @contextlib.contextmanager
-def _text_file(path: Path, draft: Path) -> Iterator[Any]:
-    with open(draft, "wb") as file:
+def _text_file(path: Path) -> Iterator[Any]:
+    with atomic.writing(path) as file:
         if path.suffix.lower() != ".gz":
             yield file
             return
@@ -61,35 +63,48 @@ def _large(text: str) -> Any:
     return pa.scalar(text, pa.large_string())
 
 
-def _write_lines(file: Any, *columns: Any) -> None:
+def _write_lines(file: Any, *columns: Any, sep: str = " ") -> None:
     """Each column holds a string, or a list of strings, for each line."""
-    texts = [pc.binary_join(c, _large(" ")) if pa.types.is_nested(c.type) else c for c in columns]
-    lines = pc.binary_join_element_wise(*texts, _large(" "))
+    texts = [pc.binary_join(c, _large(sep)) if pa.types.is_nested(c.type) else c for c in columns]
+    lines = pc.binary_join_element_wise(*texts, _large(sep))
     if len(lines):
         whole = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _large("\n"))
         file.write(whole[0].as_buffer())
         file.write(b"\n")
 
 
-def write_vectors(path: Path, names: Any, vectors: Tensor) -> None:
-    """word2vec text, .npz with `names` and `vectors`, or Parquet with `name` and `vector`."""
+def _as_cells(names: Any) -> Any:
+    """Quoted, and with an apostrophe before what a spreadsheet would run as a formula."""
+    text = pc.replace_substring_regex(names, r"^('*(?:[\t\r]|\s*[-=+@]))", r"'\1")
+    quote = _large('"')
+    return pc.binary_join_element_wise(
+        quote, pc.replace_substring(text, '"', '""'), quote, _large("")
+    )
+
+
+def write_vectors(path: Path, names: Any, vectors: Tensor, table: str | None = None) -> None:
+    """word2vec text, a `table` of "csv" or "tsv", .npz or Parquet."""
     from pyarrow import parquet
 
     values, kind, dim = vectors.cpu().numpy(), format_of(path, "vectors"), vectors.size(1)
-    with atomic.replacing(path) as draft:
-        if kind == ".npz":
-            with open(draft, "wb") as file:
-                np.savez(file, names=np.array(names.to_pylist(), dtype=str), vectors=values)
-        elif kind == ".parquet":
-            rows = pa.FixedSizeListArray.from_arrays(values.ravel(), dim)
+    if kind == ".npz":
+        with atomic.replacing(path) as draft, open(draft, "wb") as file:
+            np.savez(file, names=np.array(names.to_pylist(), dtype=str), vectors=values)
+    elif kind == ".parquet":
+        rows = pa.FixedSizeListArray.from_arrays(values.ravel(), dim)
+        with atomic.replacing(path) as draft:
             parquet.write_table(pa.table({"name": names, "vector": rows}), draft)
-        else:
-            with _text_file(path, draft) as file:
-                file.write(f"{len(values)} {dim}\n".encode())
-                for first in range(0, len(values), size := _VALUES_AT_A_TIME // dim + 1):
-                    text = pa.array(values[first : first + size].ravel()).cast(pa.large_string())
-                    rows = pa.LargeListArray.from_arrays(np.arange(0, len(text) + 1, dim), text)
-                    _write_lines(file, names[first : first + size], rows)
+    else:
+        sep, header = " ", f"{len(values)} {dim}"
+        if table:
+            sep, names = {"csv": ",", "tsv": "\t"}[table], _as_cells(names)
+            header = sep.join(["name", *(f"v{i}" for i in range(dim))])
+        with _text_file(path) as file:
+            file.write(f"{header}\n".encode())
+            for first in range(0, len(values), size := _VALUES_AT_A_TIME // dim + 1):
+                text = pa.array(values[first : first + size].ravel()).cast(pa.large_string())
+                rows = pa.LargeListArray.from_arrays(np.arange(0, len(text) + 1, dim), text)
+                _write_lines(file, names[first : first + size], rows, sep=sep)
 
 
 def _named(walks: Tensor, names: Any) -> Any:
@@ -104,23 +119,22 @@ def write_walks(path: Path, names: Any, batches: Iterable[Tensor], shape: tuple[
     from pyarrow import parquet
 
     kind = format_of(path, "walks")
-    with atomic.replacing(path) as draft:
-        if kind == ".npy":
-            with open(draft, "wb") as file:
-                np.lib.format.write_array_header_1_0(
-                    file, {"descr": "<i4", "fortran_order": False, "shape": shape}
-                )
-                for walks in batches:
-                    file.write(walks.cpu().numpy().astype("<i4", copy=False).data)
-        elif kind == ".parquet":
-            schema = pa.schema({"walk": pa.large_list(names.type)})
-            with parquet.ParquetWriter(draft, schema) as writer:
-                for walks in batches:
-                    writer.write_table(pa.table([_named(walks, names)], schema=schema))
-        else:
-            with _text_file(path, draft) as file:
-                for walks in batches:
-                    _write_lines(file, _named(walks, names))
+    if kind == ".npy":
+        with atomic.writing(path) as file:
+            np.lib.format.write_array_header_1_0(
+                file, {"descr": "<i4", "fortran_order": False, "shape": shape}
+            )
+            for walks in batches:
+                file.write(walks.cpu().numpy().astype("<i4", copy=False).data)
+    elif kind == ".parquet":
+        schema = pa.schema({"walk": pa.large_list(names.type)})
+        with atomic.replacing(path) as draft, parquet.ParquetWriter(draft, schema) as writer:
+            for walks in batches:
+                writer.write_table(pa.table([_named(walks, names)], schema=schema))
+    else:
+        with _text_file(path) as file:
+            for walks in batches:
+                _write_lines(file, _named(walks, names))
 
 
 def write_names(walks_path: Path, names: Any) -> None:
