@@ -5,6 +5,7 @@ import pytest
 import torch
 
 import emulation
+from graph_files import Reader
 from support import DATA, ROOT
 from torch_flexiwalk.base import engines
 
@@ -41,3 +42,8 @@ def set_threads():
     before = torch.get_num_threads()
     yield torch.set_num_threads
     torch.set_num_threads(before)
+
+
+@pytest.fixture
+def read(tmp_path):
+    return Reader(tmp_path)

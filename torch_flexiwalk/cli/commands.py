@@ -64,7 +64,7 @@ def _read(arguments: Namespace) -> Graph:
         if f.name in arguments
     }
     request = Request(arguments.file, on_command_line=True, **given)
-    graph = reading.read(request, arguments.directed, arguments.index)
+    graph = reading.read(request, arguments.index)
     if ranks.place()[0] == 0:
         _say(arguments, reading.summary(request, graph))
     return graph

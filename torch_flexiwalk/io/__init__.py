@@ -61,7 +61,8 @@ def read_graph(
         encoding,
         decimal,
         bipartite,
+        directed,
     )
-    graph = reading.read(request, directed, index)
+    graph = reading.read(request, index)
     logging.getLogger("torch_flexiwalk").info(reading.summary(request, graph))
     return graph

@@ -1,23 +1,12 @@
 """From a file's bytes to UTF-8 text with plain line feeds."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
-import zlib
-from collections.abc import Callable
 
 import pyarrow as pa
 
-from ..base import streams
 from .edge_table import Request
 
-_COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh91AY": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,20 +14,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-
-
-def read_bytes(request: Request) -> bytes:
-    with streams.opened(request.path, "rb") as file:
-        data = file.read()
-    for magic, decompress in _COMPRESSIONS.items():
-        if data.startswith(magic):
-            try:
-                return decompress(data)
-            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-                raise request.error(
-                    f"the compressed data is truncated or damaged ({error})"
-                ) from None
-    return data
 
 
 def as_array(data: bytes | memoryview) -> pa.Array:

@@ -1,19 +1,10 @@
 """What every format's reader is given, and what it returns."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 Column = str | int
-
-# Pairs of headings that name the two ends of an edge.
-_ENDS = (
-    *(("source", "target"), ("source", "destination"), ("source", "dest"), ("from", "to")),
-    *(("src", "dst"), ("src", "dest"), ("src", "tgt"), ("src", "trg"), ("src", "target")),
-    *(("head", "tail"), ("start", "end"), ("sender", "receiver"), ("sender", "recipient")),
-    *(("subject", "object"), ("origin", "destination"), ("parent", "child"), ("citing", "cited")),
-)
 
 
 @dataclass
@@ -32,9 +23,11 @@ class Request:
     comments: str | None = None
     encoding: str | None = None
     decimal: str | None = None
-    bipartite: bool = False
+    bipartite: bool | None = None
+    directed: bool | None = None
     on_command_line: bool = False
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def option(self, name: str, value: Any = ...) -> str:
         """An option, spelled as this user would give it."""
@@ -46,6 +39,15 @@ class Request:
     def error(self, problem: str, place: str = "") -> ValueError:
         return ValueError(f"{', '.join(filter(None, (self.path, place)))}: {problem}")
 
+    def doubt(self, problem: str, place: str = "") -> None:
+        """Becomes a warning, once the graph has been read."""
+        self.doubts.append(str(self.error(problem, place)))
+
+    def refuse_columns(self, what: str, *roles: str) -> None:
+        for role in roles:
+            if getattr(self, role) is not None:
+                raise self.error(f"{what} has no columns to choose with {self.option(role)}")
+
 
 @dataclass
 class EdgeTable:
@@ -56,94 +58,25 @@ class EdgeTable:
     weight: Any
     label: Any
     place: Callable[[int], str]  # where a row stands in the file
-    headings: tuple[str, str] = ("source", "target")
-    ids: tuple[range, range] | None = None  # a matrix's nodes, some of which may have no edge
+    sides: tuple[str, str] = ("source", "target")  # the types of node, if there are two
+    names: tuple[Any, Any] | None = None  # if the nodes are listed, the ends are places in these
+    loners: Any = None  # else, names that are nodes even if no edge has them
+    directed: bool = False  # as the file declares, like the next
+    bipartite: bool = False
+    may_drop_weights: bool = False  # nobody asked for them, so invalid ones are only warned of
+    headings: list[str] | None = None
+    chosen: dict[str, int] = field(default_factory=dict)  # the position of each role's column
 
-
-def plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
-
-
-def named_ends(headings: list[str]) -> tuple[int, int] | None:
-    stems = [re.sub(r"^node|(node|vertex)?(id|name)?$", "", plain(h)) for h in headings]
-    for source, target in _ENDS:
-        if source in stems and target in stems:
-            return stems.index(source), stems.index(target)
-    return None
-
-
-def choose_columns(
-    request: Request, headings: list[str] | None, width: int, has_weights: bool = False
-) -> dict[str, int]:
-    """The position of each role's column. `has_weights` says that weights come from elsewhere."""
-    plains = [plain(heading) for heading in headings or ()]
-    shown = [repr(h) for h in headings] if headings else [f"column {i}" for i in range(width)]
-    chosen: dict[str, int] = {}
-    for role in ("source", "target", "weight", "label"):
-        wanted = getattr(request, role)
-        if wanted is None:
-            continue
-        if headings and wanted in headings:
-            chosen[role] = headings.index(wanted)
-        elif isinstance(wanted, str) and plain(wanted) in plains:
-            chosen[role] = plains.index(plain(wanted))
-        elif str(wanted).isdigit() and int(wanted) < width:
-            chosen[role] = int(wanted)
-        else:
-            raise request.error(f"{request.option(role, wanted)} is none of {', '.join(shown)}")
-    if len(set(chosen.values())) < len(chosen):
-        raise request.error(f"one column cannot serve twice, as in {chosen}")
-
-    def unused() -> list[int]:
-        # A column with no heading is a data frame's row numbers, or padding.
-        return [
-            i for i in range(width) if i not in chosen.values() and (not headings or headings[i])
-        ]
-
-    for role, column in zip(("source", "target"), named_ends(headings or []) or (), strict=False):
-        if column in unused():
-            chosen.setdefault(role, column)
-    if "weight" not in chosen and request.weighted is not False:
-        if headed := [
-            i for i in unused() if plains[i : i + 1] in (["weight"], ["weights"], ["edgeweight"])
-        ]:
-            chosen["weight"] = headed[0]
-    for role in ("source", "target"):
-        if role not in chosen:
-            free = unused()
-            numbered = len(free) > 2 and plains[free[0] : free[0] + 1] in (
-                ["id"],
-                ["index"],
-                ["edgeid"],
-                ["unnamed0"],
-            )
-            if not free or numbered:
-                advice = f"choose with {request.option('source')} and {request.option('target')}"
-                raise request.error(
-                    f"cannot tell which of {', '.join(shown)} is the {role}; {advice}"
-                )
-            chosen[role] = free[0]
-    if request.weighted and "weight" not in chosen and not has_weights:
-        if not unused():
-            raise request.error(
-                f"{request.option('weighted', True)} was given, but no column is left for weights"
-            )
-        if headings and len(unused()) > 1:
-            others = ", ".join(shown[i] for i in unused())
-            raise request.error(
-                f"cannot tell which of {others} is the weight; "
-                f"choose with {request.option('weight')}"
-            )
-        chosen["weight"] = unused()[0]
-
-    request.notes.append(
-        ", ".join(f"{role} = {shown[i]}" for role, i in sorted(chosen.items(), key=lambda x: x[1]))
-    )
-    if unused():
-        hint = (
-            ""
-            if "weight" in chosen or headings
-            else f" (if it holds weights, use {request.option('weighted', True)})"
-        )
-        request.notes.append(f"ignored {', '.join(shown[i] for i in unused())}{hint}")
-    return chosen
+    @classmethod
+    def of(
+        cls,
+        columns: dict[str, Any],
+        place: Callable[[int], str],
+        headings: list[str] | None,
+        chosen: dict[str, int],
+    ) -> "EdgeTable":
+        ends = columns["source"], columns["target"], columns.get("weight"), columns.get("label")
+        table = cls(*ends, place, headings=headings, chosen=chosen)
+        if headings:
+            table.sides = headings[chosen["source"]], headings[chosen["target"]]
+        return table

@@ -3,17 +3,27 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from . import splitting
-from .edge_table import Request, named_ends, plain
+from .columns import named_ends, plain
+from .edge_table import Request
 from .splitting import SPACES, is_number
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "pipe", SPACES: "space"}
-_SAMPLE = 300
 _MOST_TITLE_LINES = 8
 Rows = list[list[str]]
+
+
+class Sample(NamedTuple):
+    """The first lines that hold something, and the comments above them."""
+
+    lines: list[str]
+    numbers: list[int]
+    comments: list[str]
 
 
 @dataclass
@@ -24,9 +34,10 @@ class Layout:
     header_text: str | None
     first_line: int  # of the edges
     has_dictionaries: bool
+    titles: int  # the number of lines skipped as such
 
 
-def _rows(lines: list[str], sep: str) -> Rows:
+def rows_of(lines: list[str], sep: str) -> Rows:
     text = splitting.without_trailing_comments(pa.array(lines, pa.string()), sep)
     rows: Rows = splitting.fields(text, sep, quotes=True).to_pylist()
     return rows
@@ -36,7 +47,7 @@ def _filled(row: list[str]) -> int:
     return sum(map(bool, row))
 
 
-def _usual_width(rows: Rows) -> int:
+def usual_width(rows: Rows) -> int:
     """Ties go to the later lines, since a title comes first."""
     return Counter(map(len, reversed(rows))).most_common(1)[0][0]
 
@@ -44,12 +55,12 @@ def _usual_width(rows: Rows) -> int:
 def _header_row(rows: Rows, wanted: set[str]) -> int | None:
     for i, row in enumerate(rows[: _MOST_TITLE_LINES + 1]):
         if named_ends(row) or (wanted and wanted <= set(map(plain, row))):
-            if len(row) >= _usual_width(rows[i:]) - 1 and (len(row) <= _usual_width(rows[i:]) + 1):
+            if len(row) >= usual_width(rows[i:]) - 1 and (len(row) <= usual_width(rows[i:]) + 1):
                 return i
     return None
 
 
-def _separator(request: Request, lines: list[str]) -> str:
+def separator(request: Request, lines: list[str]) -> str:
     if request.sep is not None:
         names = {name: sep for sep, name in SEPARATORS.items()} | {r"\t": "\t", r"\s+": SPACES}
         sep = names.get(request.sep, request.sep)
@@ -58,7 +69,7 @@ def _separator(request: Request, lines: list[str]) -> str:
                 f"{request.option('sep', sep)} must be one character, or tab or space"
             )
         return sep
-    split = {sep: _rows(lines, sep) for sep in SEPARATORS}
+    split = {sep: rows_of(lines, sep) for sep in SEPARATORS}
     fitting = [
         sep
         for sep, rows in split.items()
@@ -125,27 +136,22 @@ def _looks_like_header(row: list[str], body: Rows) -> bool:
     return bool(pair and not any(plain(r[0]).startswith(pair[1]) for r in body))
 
 
-def sniff(request: Request, data: bytes, comments: str) -> Layout:
-    lines: list[str] = []
-    numbers: list[int] = []
-    for block, first_line in splitting.blocks(data):
-        found = splitting.records(block, first_line, comments)[0]
-        found = found.where(found.lines > request.skip_rows)
-        lines += found.text[:_SAMPLE].to_pylist()
-        numbers += found.lines[:_SAMPLE].tolist()
-        if len(lines) >= _SAMPLE:
-            break
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):  # as Excel writes
-        request.sep = request.sep or declared[1]
-        lines, numbers = lines[1:], numbers[1:]
-    if not lines:
-        raise request.error("it holds no edges")
-    matches = [re.match(splitting.DICTIONARY, line.rstrip()) for line in lines]
-    has_dictionaries = 2 * sum(map(bool, matches)) >= len(lines)
-    if has_dictionaries:
-        lines = [match[1] if match else line for match, line in zip(matches, lines, strict=True)]
-    sep = _separator(request, lines)
-    rows = _rows(lines, sep)
+def count_titles(rows: Rows) -> int:
+    """The first rows, as long as they have another shape than most and begin with no number."""
+    width = usual_width(rows)
+    for count, row in enumerate(rows[:_MOST_TITLE_LINES]):
+        if is_number(next(filter(None, row), "")) or (_filled(row) > 1 and len(row) == width):
+            return count
+    return min(_MOST_TITLE_LINES, len(rows) - 1)
+
+
+def sniff(request: Request, sample: Sample) -> Layout:
+    lines, numbers, _ = sample
+    parts = pc.extract_regex(pa.array(map(str.rstrip, lines), pa.string()), splitting.DICTIONARY)
+    if has_dictionaries := 2 * parts.null_count <= len(lines):
+        lines = pc.coalesce(pc.struct_field(parts, 0), pa.array(lines)).to_pylist()
+    sep = separator(request, lines)
+    rows = rows_of(lines, sep)
 
     ends = request.source, request.target
     wanted = {plain(name) for name in ends if isinstance(name, str) and not name.isdigit()}
@@ -161,13 +167,7 @@ def sniff(request: Request, data: bytes, comments: str) -> Layout:
                 f"line {numbers[header]}",
             )
     if header is None:
-        titles = 0
-        while titles < min(_MOST_TITLE_LINES, len(rows) - 1) and not is_number(
-            next(filter(None, rows[titles]), "")
-        ):
-            if _filled(rows[titles]) > 1 and len(rows[titles]) == _usual_width(rows):
-                break
-            titles += 1
+        titles = count_titles(rows)
         has_header = request.header
         if has_header is None:
             has_header = _looks_like_header(rows[titles], rows[titles + 1 :])
@@ -175,13 +175,9 @@ def sniff(request: Request, data: bytes, comments: str) -> Layout:
         if has_header or all(is_number(row[0]) for row in rows[titles:]):
             first, header = titles, titles if has_header else None
 
-    request.notes.append(f"{SEPARATORS.get(sep, repr(sep))}-separated")
-    if first:
-        request.notes.append(f"skipped {first} title line(s)")
     if header is None:
-        return Layout(
-            sep, max(_usual_width(rows[first:]), 2), None, None, numbers[first], has_dictionaries
-        )
+        width = max(usual_width(rows[first:]), 2)
+        return Layout(sep, width, None, None, numbers[first], has_dictionaries, first)
     headings = rows[header]
     # R writes row names with no heading above them.
     body = rows[header + 1 :]
@@ -189,5 +185,5 @@ def sniff(request: Request, data: bytes, comments: str) -> Layout:
         if [row[0] for row in body] == [str(i + 1) for i in range(len(body))]:
             headings = ["", *headings]
     return Layout(
-        sep, len(headings), headings, lines[header], numbers[header] + 1, has_dictionaries
+        sep, len(headings), headings, lines[header], numbers[header] + 1, has_dictionaries, first
     )

@@ -4,7 +4,7 @@ Arrow's CSV reader knows neither comments nor runs of spaces, and loses the line
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +52,19 @@ def records(block: bytes, first_line: int, comments: str) -> tuple[Records, Any]
             is_comment |= np.asarray(pc.starts_with(pc.utf8_ltrim_whitespace(text), marker))
     is_blank = np.asarray(pc.equal(pc.binary_length(pc.utf8_ltrim(text, " \t,;|\xa0")), 0))
     return found.where(~(is_comment | is_blank)), text.filter(is_comment)
+
+
+def placer(lines: list[Any]) -> Callable[[int], str]:
+    """Says where a row stands, given the line numbers of each block's rows."""
+
+    def place(row: int) -> str:
+        for numbers in lines:
+            if row < len(numbers):
+                break
+            row -= len(numbers)
+        return f"line {numbers[row]}"
+
+    return place
 
 
 def _syntax(sep: str) -> tuple[str, str, str]:

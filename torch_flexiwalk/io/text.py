@@ -1,5 +1,6 @@
 """Reads delimited text, block by block, on torch's number of threads."""
 
+import dataclasses
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -11,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import torch
 
-from . import splitting, values
-from .decoding import decode
-from .edge_table import EdgeTable, Request, choose_columns
+from . import limits, splitting, values
+from .columns import choose_columns
+from .content import Content
+from .edge_table import EdgeTable
 from .sniffing import SEPARATORS, sniff
 from .splitting import Records
 
@@ -26,11 +28,13 @@ class Block(NamedTuple):
 
 
 class TextReader:
-    def __init__(self, request: Request, data: bytes) -> None:
-        self.request = request
-        self.data = data
-        self.comments = "#%" if request.comments is None else request.comments
-        self.layout = layout = sniff(request, data, self.comments)
+    def __init__(self, content: Content) -> None:
+        self.data, self.comments = content.text, content.comment_marks
+        self.layout = layout = sniff(content.request, content.sample)
+        self.request = request = dataclasses.replace(content.request)
+        request.notes.append(f"{SEPARATORS.get(layout.sep, repr(layout.sep))}-separated")
+        if layout.titles:
+            request.notes.append(f"skipped {layout.titles} title line(s)")
         # Which attribute of NetworkX's dictionaries serves each role.
         self.keys: dict[str, str] = {}
         if layout.has_dictionaries:
@@ -91,6 +95,8 @@ class TextReader:
             wrong |= (
                 filled[offsets[1:]] > filled[np.minimum(offsets[:-1] + layout.width, offsets[1:])]
             )
+        if widths.max(initial=0) > limits.COLUMNS:
+            limits.check_columns(self.request, widths.max(), f"line {found.lines[widths.argmax()]}")
         if wrong.any():
             row = int(wrong.argmax())
             kind = SEPARATORS.get(layout.sep, repr(layout.sep))
@@ -129,15 +135,6 @@ class TextReader:
         columns = {
             role: values.joined([b.columns[role] for b in blocks]) for role in blocks[0].columns
         }
-        lines = [block.lines for block in blocks]
-
-        def place(row: int) -> str:
-            for numbers in lines:
-                if row < len(numbers):
-                    break
-                row -= len(numbers)
-            return f"line {numbers[row]}"
-
         if comments := sum(block.comments for block in blocks):
             request.notes.append(f"skipped {comments:,} comment line(s)")
         tagged = next(filter(None, (block.tagged_comment for block in blocks)), None)
@@ -157,13 +154,9 @@ class TextReader:
                 request.notes.append(f"weight = attribute {self.keys['weight']!r}")
             elif request.weighted:
                 raise request.error(f"no edge has the attribute {self.keys['weight']!r}")
-        table = EdgeTable(
-            columns["source"], columns["target"], columns.get("weight"), columns.get("label"), place
-        )
-        if headings := self.layout.headings:
-            table.headings = headings[self.columns["source"]], headings[self.columns["target"]]
-        return table
+        place = splitting.placer([block.lines for block in blocks])
+        return EdgeTable.of(columns, place, self.layout.headings, self.columns)
 
 
-def read_text(request: Request, data: bytes) -> EdgeTable:
-    return TextReader(request, decode(request, data)).read()
+def read_text(content: Content) -> EdgeTable:
+    return TextReader(content).read()

@@ -56,6 +56,10 @@ def number_nodes(*columns: Any) -> tuple[list[Array], Any]:
     return np.split(rank[ids], len(columns)), encoded.chunks[-1].dictionary.take(order)
 
 
+def counted_names(first: int, count: int) -> Any:
+    return pa.array(np.arange(first, first + count)).cast(pa.large_string())
+
+
 def first_row(mask: Any) -> int:
     return int(pc.index(mask, True).as_py())
 

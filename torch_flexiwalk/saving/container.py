@@ -77,9 +77,13 @@ def verify(path: str | os.PathLike[str], tensors: dict[str, Tensor], facts: dict
             raise ValueError(f"{path} is damaged: the checksum of `{name}` does not match")
 
 
+def begins_one(data: bytes) -> bool:
+    """As safetensors does: a small 64-bit length, then JSON."""
+    return data[4:10] == b'\0\0\0\0{"'
+
+
 def is_container(path: str) -> bool:
-    """Whether the file begins as safetensors does: a small 64-bit length, then JSON."""
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
-        return file.read(10)[4:] == b'\0\0\0\0{"'
+        return begins_one(file.read(10))

@@ -1,0 +1,107 @@
+"""Sparse matrices, through SciPy: Matrix Market, .npz and MATLAB's .mat."""
+
+import io
+import re
+from typing import Any
+
+import pyarrow as pa
+
+from .. import limits, values
+from ..content import Content
+from ..edge_table import EdgeTable, Request
+from ..unpacking import ZIP_ERRORS
+
+
+def table_of(request: Request, matrix: Any, names: tuple[Any, Any], has_values: bool) -> EdgeTable:
+    """`names` are those of the rows and of the columns, as Arrow strings."""
+    from scipy import sparse
+
+    request.refuse_columns("a matrix", "source", "target", "weight", "label")
+    entries = sparse.coo_array(matrix)
+    rows, columns = entries.shape
+    if rows != columns and not request.bipartite:
+        advice = f"if rows and columns are different nodes, use {request.option('bipartite', True)}"
+        raise request.error(f"the matrix is {rows} x {columns}, not square; {advice}")
+    if request.weighted and not has_values:
+        raise request.error(
+            f"{request.option('weighted', True)} was given, but the matrix is a pattern"
+        )
+    weight = None
+    if has_values and request.weighted is not False and not (entries.data == 1).all():
+        if entries.data.dtype.kind == "c":
+            raise request.error(
+                f"its values are complex; ignore them with {request.option('weighted', False)}"
+            )
+        weight = pa.chunked_array([entries.data.astype("float64")])
+    return EdgeTable(
+        pa.chunked_array([entries.row]),
+        pa.chunked_array([entries.col]),
+        weight,
+        None,
+        lambda i: f"entry ({names[0][entries.row[i]]}, {names[1][entries.col[i]]})",
+        sides=("row", "column"),
+        names=names,
+    )
+
+
+def numbered(content: Content, matrix: Any, first_id: int, has_values: bool = True) -> EdgeTable:
+    limits.check_nodes(content.request, max(matrix.shape), len(content.data))
+    names = values.counted_names(first_id, max(matrix.shape))
+    rows, columns = matrix.shape
+    return table_of(content.request, matrix, (names[:rows], names[:columns]), has_values)
+
+
+def is_matrix_market(content: Content) -> bool:
+    return content.start.lower().startswith("%%matrixmarket")
+
+
+def has_short_banner(content: Content) -> bool:
+    """Network Repository's files have one percent sign, which makes the banner a comment."""
+    return bool(re.match(r"(?i)%\s*matrixmarket\s+matrix", content.start))
+
+
+def _check_sizes(content: Content, text: bytes) -> None:
+    if found := re.search(rb"(?m)^[ \t]*(\d{1,99})[ \t]+(\d{1,99})(?:[ \t]+(\d{1,99}))?", text):
+        rows, columns = int(found[1]), int(found[2])
+        limits.check_nodes(content.request, max(rows, columns), len(text))
+        if (entries := int(found[3] or rows * columns)) > 2 * len(text):
+            problem = f"it is not valid Matrix Market: it declares {entries:,} entries"
+            raise limits.passed(content.request, problem, f"what {len(text):,} bytes can hold")
+
+
+def read_matrix_market(content: Content) -> EdgeTable:
+    from scipy.io import mmread
+
+    request = content.request
+    limits.check_lines(request, content.text, limits.LINE)
+    banner, _, body = content.text.strip().partition(b"\n")
+    banner = re.sub(rb"^%+\s*matrixmarket", b"%%MatrixMarket", banner.lower())
+    _check_sizes(content, body)
+    try:
+        matrix = mmread(io.BytesIO(b"".join([banner, b"\n", body, b"\n"])))
+    except (ValueError, OverflowError) as error:
+        raise request.error(f"it is not valid Matrix Market ({error})") from None
+    request.notes.append("Matrix Market")
+    table = numbered(content, matrix, 1, b"pattern" not in banner)
+    table.may_drop_weights = has_short_banner(content)
+    return table
+
+
+def is_npz(content: Content) -> bool:
+    return content.data.startswith(b"PK\x03\x04")  # any other archive has been unpacked
+
+
+def read_npz(content: Content) -> EdgeTable:
+    from scipy import sparse
+
+    try:
+        matrix = sparse.load_npz(io.BytesIO(content.data))
+        getattr(matrix, "check_format", lambda: None)()
+    except (ValueError, KeyError, TypeError, MemoryError, *ZIP_ERRORS):
+        problem = "it is not a whole sparse matrix from scipy.sparse.save_npz"
+        advice = "load other arrays with NumPy, and give them to Graph"
+        raise content.request.error(f"{problem}; {advice}") from None
+    if len(matrix.shape) != 2:
+        raise content.request.error(f"its array has the shape {matrix.shape}, not a matrix's")
+    content.request.notes.append("SciPy .npz")
+    return numbered(content, matrix, 0)
