@@ -37,19 +37,23 @@ def _add_files(command: ArgumentParser, output: str | None) -> None:
     command.add_argument("--quiet", action="store_true", help="print errors only")
     command.add_argument("--traceback", action="store_true", help="show where an error arose")
     add = command.add_argument_group("reading (by default, worked out from the file)").add_argument
+    add("--format", metavar="NAME", help="such as edges, triples, adjlist, matrix or graphml")
     add("--directed", action="store_true", help="a line is an edge one way only")
+    add("--undirected", action="store_true", help="both ways, whatever the file declares")
     add(
         "--weighted", action=BooleanOptionalAction, help="take weights from an unnamed third column"
     )
     for role in ("source", "target", "weight", "label"):
         add(f"--{role}", metavar="COLUMN", help=f"the {role}'s heading, or its position from 0")
-    add("--sep", help="one character, or tab, or space")
+    add("--sep", help="one character or several, or tab, or space")
     add("--header", action=BooleanOptionalAction, help="whether the first row holds headings")
     add("--skip-rows", type=_at_least(0), default=0, metavar="N", help="lines to ignore at the top")
     add("--comments", metavar="CHARS", help="what begins a comment line (default: #%%)")
     add("--encoding", help="such as utf-8 or cp1251")
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark of the weights")
     add("--bipartite", action="store_true", help="the two columns name different nodes")
+    add("--no-bipartite", action="store_true", help="equal ids in the two columns are one node")
+    add("--tidy-names", action=BooleanOptionalAction, help="join names that look the same")
     add("--no-index", dest="index", action="store_false", help="use less memory, and walk slower")
 
 

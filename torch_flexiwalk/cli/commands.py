@@ -63,6 +63,10 @@ def _read(arguments: Namespace) -> Graph:
         for f in dataclasses.fields(Request)
         if f.name in arguments
     }
+    for name, opposite in (("directed", "undirected"), ("bipartite", "no_bipartite")):
+        if given[name] and getattr(arguments, opposite):
+            raise ValueError(f"--{name} contradicts --{opposite.replace('_', '-')}")
+        given[name] = given[name] or (False if getattr(arguments, opposite) else None)
     request = Request(arguments.file, on_command_line=True, **given)
     graph = reading.read(request, arguments.index)
     if ranks.place()[0] == 0:

@@ -1,15 +1,35 @@
 """Reading edge files, and writing walks and vectors. Arrow is imported only when a file is read."""
 
+import functools
+import inspect
 import logging
 import os
+from collections.abc import Callable
+from typing import Any, ParamSpec
 
 from ..graph import Graph
 from .edge_table import Column, Request
 
+_Arguments = ParamSpec("_Arguments")
 
+
+def _left_to_the_file(function: Callable[_Arguments, Graph]) -> Callable[_Arguments, Graph]:
+    """`directed` and `bipartite` default to False, but overrule a file only when given."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Graph:
+        given = signature.bind(*args, **kwargs)
+        given.arguments = {"directed": None, "bipartite": None, **given.arguments}
+        return function(*given.args, **given.kwargs)
+
+    return call
+
+
+@_left_to_the_file
 def read_graph(
-    path: str | os.PathLike[str],
-    directed: bool = False,
+    path: str | os.PathLike[str] | Any,
+    directed: bool | None = False,
     weighted: bool | None = None,
     *,
     source: Column | None = None,
@@ -22,21 +42,26 @@ def read_graph(
     comments: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    bipartite: bool = False,
+    bipartite: bool | None = False,
     index: bool = True,
+    format: str | None = None,
+    tidy_names: bool | None = None,
 ) -> Graph:
-    """Reads delimited text, Parquet, Matrix Market, SciPy's .npz or a saved graph.
+    """Reads a graph from a file of any format in docs/files.md, or from a table in memory.
 
     `graph.names` holds the nodes' names, exactly as written. What was read, ignored or merged is
-    logged at level INFO. Options left at None are worked out from the file; see docs/files.md.
+    logged at level INFO. Options that are not given are worked out from the file. Where its
+    content leaves a doubt, a warning names the option that settles it.
 
     Args:
+        path: a file or a pipe; or a pandas or Polars DataFrame, or an Arrow table.
         directed: if False, each line is an edge both ways, and a pair listed in both directions
-            is one edge with the mean of the two weights.
+            is one edge with the mean of the two weights. If not given: False, unless the file
+            declares a direction.
         weighted: by default a column headed "weight" is used. True also takes an unnamed third
             column, and False ignores all weights.
         source, target, weight, label: columns, by heading or by position from 0.
-        sep: one character; " " stands for any run of spaces and tabs.
+        sep: one character or several; " " stands for any run of spaces and tabs.
         header: whether the first row holds headings.
         skip_rows: the number of lines to ignore at the top.
         comments: the characters that begin a comment line; by default # and %.
@@ -44,11 +69,15 @@ def read_graph(
         bipartite: the two columns name different nodes, even where they use the same ids. Names
             then begin with their column's heading and a colon.
         index: as in `Graph`.
+        format: such as "edges", "adjlist" or "graphml", in place of the guess.
+        tidy_names: join names that differ only in their spaces, in how an accent is stored, or
+            as 1 and 1.0 do. False keeps them apart with no warning.
     """
     from . import reading
 
+    is_path = isinstance(path, str | bytes | os.PathLike)
     request = Request(
-        os.fspath(path),
+        os.fsdecode(path) if is_path else f"the {type(path).__name__}",
         weighted,
         source,
         target,
@@ -62,6 +91,8 @@ def read_graph(
         decimal,
         bipartite,
         directed,
+        format,
+        tidy_names,
     )
     graph = reading.read(request, index)
     logging.getLogger("torch_flexiwalk").info(reading.summary(request, graph))

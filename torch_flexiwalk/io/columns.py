@@ -4,6 +4,7 @@ import re
 
 from .edge_table import Request
 
+NEO4J_END = r"(?i)[^:]*:(start|end)_id(?:\((.*)\))?"
 # Pairs of headings that name the two ends of an edge.
 _ENDS = (
     *(("source", "target"), ("source", "destination"), ("source", "dest"), ("from", "to")),
@@ -17,7 +18,18 @@ def plain(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
+def _without_neo4j_types(heading: str) -> str:
+    """Its imports have headings such as "cook:START_ID(Cook)" and "weight:float"."""
+    end = re.fullmatch(NEO4J_END, heading)
+    return end[1] if end else re.sub(r"(?i):(int|long|float|double)$", "", heading)
+
+
+def is_weight(heading: str) -> bool:
+    return plain(_without_neo4j_types(heading)) in ("weight", "weights", "edgeweight")
+
+
 def named_ends(headings: list[str]) -> tuple[int, int] | None:
+    headings = list(map(_without_neo4j_types, headings))
     stems = [re.sub(r"^node|(node|vertex)?(id|name)?$", "", plain(h)) for h in headings]
     for source, target in _ENDS:
         if source in stems and target in stems:
@@ -57,9 +69,7 @@ def choose_columns(
         if column in unused():
             chosen.setdefault(role, column)
     if "weight" not in chosen and request.weighted is not False:
-        if headed := [
-            i for i in unused() if plains[i : i + 1] in (["weight"], ["weights"], ["edgeweight"])
-        ]:
+        if headed := [i for i in unused() if headings and is_weight(headings[i])]:
             chosen["weight"] = headed[0]
     for role in ("source", "target"):
         if role not in chosen:
@@ -100,3 +110,9 @@ def choose_columns(
         )
         request.notes.append(f"ignored {', '.join(shown[i] for i in unused())}{hint}")
     return chosen
+
+
+def id_spaces(sides: tuple[str, str]) -> tuple[str, str] | None:
+    """The two kinds of node that Neo4j's headings declare."""
+    first, second = (found and found[2] for found in (re.fullmatch(NEO4J_END, s) for s in sides))
+    return (first, second) if first and second and first != second else None

@@ -29,10 +29,16 @@ class Grid(NamedTuple):
     titles: Rows
 
 
+def _unpadded(rows: Rows) -> Rows:
+    """Less the empty cell of a separator that ends every line."""
+    return [row[:-1] for row in rows] if all(row[1:] and not row[-1] for row in rows) else rows
+
+
 class Content:
     def __init__(self, request: Request, data: bytes, suffix: str = "") -> None:
         self.request, self.data, self.suffix = request, data, suffix
         self.comment_marks = "#%" if request.comments is None else request.comments
+        self._comments = 0
 
     def given(self, **options: Any) -> "Content":
         """As if the user had given these options too. Notes and doubts stay shared."""
@@ -53,11 +59,18 @@ class Content:
     def records(self, first_line: int = 1) -> Iterator[Records]:
         """The lines that hold something, a block at a time."""
         limits.check_lines(self.request, self.text, limits.LINE)
+        self._comments = 0
         for block, number in splitting.blocks(self.text):
-            found = splitting.records(block, number, self.comment_marks)[0]
+            found, comments = splitting.records(block, number, self.comment_marks)
+            self._comments += len(comments)
             found = found.where(found.lines >= max(first_line, self.request.skip_rows + 1))
             if len(found.lines):
                 yield found
+
+    def note_comments(self) -> None:
+        """Those that the last pass over the records met."""
+        if self._comments:
+            self.request.notes.append(f"skipped {self._comments:,} comment line(s)")
 
     def count(self, first_line: int = 1) -> int:
         return sum(len(found.lines) for found in self.records(first_line))
@@ -116,14 +129,14 @@ class Content:
     @cached_property
     def grid(self) -> Grid:
         lines, numbers, _ = self.sample
+        lines = sniffing.without_dictionaries(lines) or lines
         sep = sniffing.separator(self.request, lines)
         rows = sniffing.rows_of(lines, sep)
         titles = sniffing.count_titles(rows)
-        return Grid(sep, rows[titles:], numbers[titles], rows[:titles])
+        return Grid(sep, _unpadded(rows[titles:]), numbers[titles], rows[:titles])
 
     def many_rows(self, sep: str, first_line: int) -> Rows:
         """Enough of the first rows for statistics."""
         for found in self.records(first_line):
-            rows: Rows = self._split(found.text[:_MANY_ROWS], sep).to_pylist()
-            return rows
+            return _unpadded(self._split(found.text[:_MANY_ROWS], sep).to_pylist())
         return []

@@ -22,7 +22,7 @@ def as_array(data: bytes | memoryview) -> pa.Array:
     return pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(data)])
 
 
-def _is_utf8(data: bytes) -> bool:
+def is_utf8(data: bytes) -> bool:
     try:
         as_array(data).validate(full=True)
     except pa.ArrowInvalid:
@@ -38,7 +38,7 @@ def _encoding(request: Request, data: bytes) -> str:
     if max(even, odd) > len(data[:2000]) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     # Text that is partly valid UTF-8 is damaged UTF-8, not a code page.
-    if _is_utf8(data) or re.search(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]", data):
+    if is_utf8(data) or re.search(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]", data):
         return "utf-8"
     # In Western text, accented letters stand among plain ones.
     if re.search(rb"[\x80-\xff]{4}", data):
@@ -56,7 +56,7 @@ def decode(request: Request, data: bytes) -> bytes:
         raise request.error(
             f"{request.option('encoding', request.encoding)} is not known"
         ) from None
-    if encoding != "utf-8" or not _is_utf8(data):
+    if encoding != "utf-8" or not is_utf8(data):
         try:
             data = data.decode(encoding).encode()
         except UnicodeDecodeError as error:

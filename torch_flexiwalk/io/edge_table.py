@@ -25,6 +25,8 @@ class Request:
     decimal: str | None = None
     bipartite: bool | None = None
     directed: bool | None = None
+    format: str | None = None
+    tidy_names: bool | None = None
     on_command_line: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -42,6 +44,10 @@ class Request:
     def doubt(self, problem: str, place: str = "") -> None:
         """Becomes a warning, once the graph has been read."""
         self.doubts.append(str(self.error(problem, place)))
+
+    def columns(self) -> list[Column]:
+        """Those that the user chose."""
+        return [c for c in (self.source, self.target, self.weight, self.label) if c is not None]
 
     def refuse_columns(self, what: str, *roles: str) -> None:
         for role in roles:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..preparing import convert
-from . import values
+from . import tidying, values
 from .edge_table import EdgeTable, Request
 
 
@@ -18,6 +18,9 @@ def _with_loners(column: Any, loners: Any) -> Any:
 def number(request: Request, table: EdgeTable) -> tuple[list[Any], convert.Naming]:
     """The two ends as ids, and what those stand for."""
     bipartite = table.bipartite if request.bipartite is None else request.bipartite
+    if request.tidy_names and not table.names:
+        ends = table.source, table.target, table.loners
+        table.source, table.target, table.loners = map(tidying.tidied, ends)
     sources = _with_loners(table.source, table.loners)
     if table.names:
         ids = [end.to_numpy().astype(np.int32) for end in (table.source, table.target)]
@@ -28,6 +31,10 @@ def number(request: Request, table: EdgeTable) -> tuple[list[Any], convert.Namin
     else:
         ids, shared = values.number_nodes(sources, _with_loners(table.target, table.loners))
         names = [shared]
+    are_integers = all(pa.types.is_integer(end.type) for end in (table.source, table.target))
+    if request.tidy_names is None and not are_integers:
+        for own in names:
+            tidying.doubt_lookalikes(request, table, own)
     ids = [end[: len(table.source)] for end in ids]
     if not bipartite:
         return ids, convert.Naming(names[0])

@@ -12,7 +12,7 @@ from ..base.warning import warn
 from ..graph import Graph, graph_of
 from ..preparing import convert
 from ..saving import container, graph_file
-from . import formats, nodes, undirected, unpacking, values
+from . import guessing, nodes, undirected, unpacking, values
 from .content import Content
 from .edge_table import EdgeTable, Request
 
@@ -114,7 +114,7 @@ def read_bytes(request: Request, index: bool, data: bytes | None = None) -> Grap
     if container.begins_one(data):
         return _open_saved(request, index, data)
     _check_options(request)
-    tables = [formats.read(Content(request, data, suffix))]
+    tables = [guessing.read(Content(request, data, suffix))]
     del data
     return _graph(request, tables, index)
 

@@ -14,7 +14,8 @@ from .edge_table import Request
 from .splitting import SPACES, is_number
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "pipe", SPACES: "space"}
-_MOST_TITLE_LINES = 8
+MOST_TITLE_LINES = 8
+_LONGEST_SEPARATOR = 32
 Rows = list[list[str]]
 
 
@@ -35,6 +36,7 @@ class Layout:
     first_line: int  # of the edges
     has_dictionaries: bool
     titles: int  # the number of lines skipped as such
+    commented_headings: list[str] | None = None
 
 
 def rows_of(lines: list[str], sep: str) -> Rows:
@@ -53,22 +55,26 @@ def usual_width(rows: Rows) -> int:
 
 
 def _header_row(rows: Rows, wanted: set[str]) -> int | None:
-    for i, row in enumerate(rows[: _MOST_TITLE_LINES + 1]):
+    for i, row in enumerate(rows[: MOST_TITLE_LINES + 1]):
         if named_ends(row) or (wanted and wanted <= set(map(plain, row))):
             if len(row) >= usual_width(rows[i:]) - 1 and (len(row) <= usual_width(rows[i:]) + 1):
                 return i
     return None
 
 
+def chosen_separator(request: Request, given: str) -> str:
+    names = {name: sep for sep, name in SEPARATORS.items()} | {r"\t": "\t", r"\s+": SPACES}
+    sep = names.get(given, given)
+    if not 0 < len(sep) <= _LONGEST_SEPARATOR or '"' in sep or "\n" in sep:
+        raise request.error(
+            f"{request.option('sep', sep)} must be a few characters, none a quote; or tab or space"
+        )
+    return sep
+
+
 def separator(request: Request, lines: list[str]) -> str:
     if request.sep is not None:
-        names = {name: sep for sep, name in SEPARATORS.items()} | {r"\t": "\t", r"\s+": SPACES}
-        sep = names.get(request.sep, request.sep)
-        if len(sep) != 1 or sep in '"\n':
-            raise request.error(
-                f"{request.option('sep', sep)} must be one character, or tab or space"
-            )
-        return sep
+        return chosen_separator(request, request.sep)
     split = {sep: rows_of(lines, sep) for sep in SEPARATORS}
     fitting = [
         sep
@@ -120,6 +126,8 @@ def _reappears(row: list[str], body: Rows) -> bool:
 
 
 def _looks_like_header(row: list[str], body: Rows) -> bool:
+    if body and row[: _filled(row) + 1] == ["", *map(str, range(max(_filled(row), 2)))]:
+        return True  # as pandas writes columns that have no names
     if not body or _reappears(row, body) or any(map(is_number, row)):
         return False
     if "weight" in map(plain, row):
@@ -139,17 +147,34 @@ def _looks_like_header(row: list[str], body: Rows) -> bool:
 def count_titles(rows: Rows) -> int:
     """The first rows, as long as they have another shape than most and begin with no number."""
     width = usual_width(rows)
-    for count, row in enumerate(rows[:_MOST_TITLE_LINES]):
+    for count, row in enumerate(rows[:MOST_TITLE_LINES]):
         if is_number(next(filter(None, row), "")) or (_filled(row) > 1 and len(row) == width):
             return count
-    return min(_MOST_TITLE_LINES, len(rows) - 1)
+    return min(MOST_TITLE_LINES, len(rows) - 1)
+
+
+def _commented_headings(comments: list[str], sep: str, width: int) -> list[str] | None:
+    """The last comment above the edges that has a word for each column."""
+    for comment in reversed(comments[-MOST_TITLE_LINES:]):
+        line = comment.lstrip(comment[0] + " \t")
+        for row in (rows_of([line], own)[0] for own in dict.fromkeys([sep, ",", SPACES])):
+            if len(row) == width == len(set(row) - {""}) and not any(map(is_number, row)):
+                return row
+    return None
+
+
+def without_dictionaries(lines: list[str]) -> list[str] | None:
+    """If most lines end in attributes, as NetworkX writes them."""
+    parts = pc.extract_regex(pa.array(map(str.rstrip, lines), pa.string()), splitting.DICTIONARY)
+    if 2 * parts.null_count > len(lines):
+        return None
+    bare: list[str] = pc.coalesce(pc.struct_field(parts, 0), pa.array(lines)).to_pylist()
+    return bare
 
 
 def sniff(request: Request, sample: Sample) -> Layout:
-    lines, numbers, _ = sample
-    parts = pc.extract_regex(pa.array(map(str.rstrip, lines), pa.string()), splitting.DICTIONARY)
-    if has_dictionaries := 2 * parts.null_count <= len(lines):
-        lines = pc.coalesce(pc.struct_field(parts, 0), pa.array(lines)).to_pylist()
+    bare, numbers = without_dictionaries(sample.lines), sample.numbers
+    lines, has_dictionaries = bare or sample.lines, bare is not None
     sep = separator(request, lines)
     rows = rows_of(lines, sep)
 
@@ -177,7 +202,8 @@ def sniff(request: Request, sample: Sample) -> Layout:
 
     if header is None:
         width = max(usual_width(rows[first:]), 2)
-        return Layout(sep, width, None, None, numbers[first], has_dictionaries, first)
+        commented = _commented_headings(sample.comments, sep, width)
+        return Layout(sep, width, None, None, numbers[first], has_dictionaries, first, commented)
     headings = rows[header]
     # R writes row names with no heading above them.
     body = rows[header + 1 :]

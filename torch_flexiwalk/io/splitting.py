@@ -67,12 +67,18 @@ def placer(lines: list[Any]) -> Callable[[int], str]:
     return place
 
 
+def literal(text: str) -> str:
+    """As a pattern for Arrow."""
+    return "".join(rf"\x{{{ord(character):x}}}" for character in text)
+
+
 def _syntax(sep: str) -> tuple[str, str, str]:
     """Patterns for the separator, the padding round a field, and a field's characters."""
     if sep == SPACES:
         return r"[ \t]+", "", r"[^ \t]"
-    escaped = rf"\x{{{ord(sep):x}}}"
-    return escaped, " *" if sep == "\t" else r"[ \t]*", f"[^{escaped}]"
+    escaped = literal(sep)
+    inner = f"[^{escaped}]" if len(sep) == 1 else "(?s:.)"
+    return escaped, " *" if sep == "\t" else r"[ \t]*", inner
 
 
 def join_quoted_lines(found: Records, sep: str) -> tuple[Records, int | None]:

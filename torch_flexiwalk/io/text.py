@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import torch
 
-from . import limits, splitting, values
-from .columns import choose_columns
+from . import limits, splitting, titles, values
+from .columns import choose_columns, id_spaces, is_weight
 from .content import Content
 from .edge_table import EdgeTable
 from .sniffing import SEPARATORS, sniff
@@ -24,6 +24,7 @@ class Block(NamedTuple):
     columns: dict[str, Any]
     lines: Any  # a range, where the rows are consecutive lines
     comments: int
+    repeated_headers: int
     tagged_comment: str | None  # one that could be an edge from a name such as #tag
 
 
@@ -33,8 +34,7 @@ class TextReader:
         self.layout = layout = sniff(content.request, content.sample)
         self.request = request = dataclasses.replace(content.request)
         request.notes.append(f"{SEPARATORS.get(layout.sep, repr(layout.sep))}-separated")
-        if layout.titles:
-            request.notes.append(f"skipped {layout.titles} title line(s)")
+        titles.account_for(content, layout.titles)
         # Which attribute of NetworkX's dictionaries serves each role.
         self.keys: dict[str, str] = {}
         if layout.has_dictionaries:
@@ -42,19 +42,34 @@ class TextReader:
                 self.keys["weight"], request.weight = str(request.weight or "weight"), None
             if request.label is not None:
                 self.keys["label"], request.label = str(request.label), None
-        self.columns = choose_columns(request, layout.headings, layout.width, "weight" in self.keys)
+        self.headings, self.has_unasked_weights = layout.headings, False
+        if layout.commented_headings and not layout.has_dictionaries:
+            self._heed_comment(layout.commented_headings)
+        self.columns = choose_columns(request, self.headings, layout.width, "weight" in self.keys)
+
+    def _heed_comment(self, headings: list[str]) -> None:
+        """A comment may be prose, so it counts only if the user names a column, or for a weight."""
+        request = self.request
+        if any(isinstance(column, str) and not column.isdigit() for column in request.columns()):
+            self.headings = headings
+        elif request.weighted is None and request.format is None and not request.columns():
+            weights = [i for i, heading in enumerate(headings) if i > 1 and is_weight(heading)]
+            if weights:
+                request.weight, self.has_unasked_weights = weights[0], True
 
     def _error(self, found: Records, row: int, problem: str) -> ValueError:
         return self.request.error(
             f"{found.text[row].as_py()[:200]!r} {problem}", f"line {found.lines[row]}"
         )
 
-    def _records(self, block: bytes, first_line: int) -> tuple[Records, Any]:
+    def _records(self, block: bytes, first_line: int) -> tuple[Records, Any, int]:
         layout = self.layout
         found, comments = splitting.records(block, first_line, self.comments)
         found = found.where(found.lines >= layout.first_line)
+        count = len(found.lines)
         if layout.header_text is not None:  # it recurs where files were joined
             found = found.where(pc.not_equal(found.text, layout.header_text))
+        headers = count - len(found.lines)
         if b'"' in block and not layout.has_dictionaries:
             found, unclosed = splitting.join_quoted_lines(found, layout.sep)
             if unclosed:
@@ -63,7 +78,7 @@ class TextReader:
             found = Records(
                 splitting.without_trailing_comments(found.text, layout.sep), found.lines
             )
-        return found, comments
+        return found, comments, headers
 
     def _attributes(self, found: Records) -> tuple[Any, dict[str, Any]]:
         """The records less their dictionaries, and the wanted attributes."""
@@ -78,9 +93,23 @@ class TextReader:
             columns[role] = pc.utf8_trim(value, "'\" ")
         return pc.coalesce(ends, found.text), columns
 
+    def _wrong_width(self, widths: Any, row: int, line: int) -> str:
+        layout, option = self.layout, self.request.option
+        kind = SEPARATORS.get(layout.sep, repr(layout.sep))
+        problem = f"has {widths[row]} {kind}-separated field(s), where {layout.width} are expected"
+        if not layout.headings and len(np.unique(widths)) > 2:
+            lists = f"{option('format', 'adjlist')} or {option('format', 'sif')}"
+            return f"{problem}. If a line is a node and its neighbours, use {lists}"
+        if line == layout.first_line and not layout.headings and layout.width in widths:
+            return (
+                f"{problem}. If it is a title or gives sizes, use {option('skip_rows', int(line))}"
+            )
+        options = ", ".join(map(option, ("sep", "skip_rows", "comments")))
+        return f"{problem}. Quote names that hold the separator, or see {options}"
+
     def _parse(self, block: bytes, first_line: int) -> Block:
         layout = self.layout
-        found, comments = self._records(block, first_line)
+        found, comments, headers = self._records(block, first_line)
         text, columns = self._attributes(found) if layout.has_dictionaries else (found.text, {})
         padded = b" " in block or not block.isascii() or (layout.sep != "\t" and b"\t" in block)
         lists = splitting.fields(text, layout.sep, b'"' in block, padded)
@@ -99,17 +128,10 @@ class TextReader:
             limits.check_columns(self.request, widths.max(), f"line {found.lines[widths.argmax()]}")
         if wrong.any():
             row = int(wrong.argmax())
-            kind = SEPARATORS.get(layout.sep, repr(layout.sep))
-            options = ", ".join(map(self.request.option, ("sep", "skip_rows", "comments")))
-            problem = (
-                f"has {widths[row]} {kind}-separated field(s), where {layout.width} are expected"
-            )
-            raise self._error(
-                found, row, f"{problem}. Quote names that hold the separator, or see {options}"
-            )
+            raise self._error(found, row, self._wrong_width(widths, row, found.lines[row]))
         for role, position in self.columns.items():
             places = offsets[:-1] + position
-            if not sizes[places].all():
+            if not (sizes[places].all() or (role == "weight" and self.has_unasked_weights)):
                 raise self._error(found, int(sizes[places].argmin()), f"has no {role}")
             column = cells.take(places)
             columns[role] = values.as_integers(column) if role in ("source", "target") else column
@@ -118,7 +140,9 @@ class TextReader:
         if len(lines) and lines[-1] - lines[0] == len(lines) - 1:
             lines = range(lines[0], lines[-1] + 1)
         tagged = comments.filter(pc.match_substring_regex(comments, r"^\s*.\pL"))
-        return Block(columns, lines, len(comments), tagged[0].as_py() if len(tagged) else None)
+        return Block(
+            columns, lines, len(comments), headers, tagged[0].as_py() if len(tagged) else None
+        )
 
     def _blocks(self) -> Iterator[Block]:
         threads = torch.get_num_threads()
@@ -137,6 +161,8 @@ class TextReader:
         }
         if comments := sum(block.comments for block in blocks):
             request.notes.append(f"skipped {comments:,} comment line(s)")
+        if headers := sum(block.repeated_headers for block in blocks):
+            request.notes.append(f"skipped {headers:,} repeat(s) of the header")
         tagged = next(filter(None, (block.tagged_comment for block in blocks)), None)
         if tagged and request.comments is None and not pa.types.is_integer(columns["target"].type):
             if pc.any(pc.starts_with(columns["target"], marker := tagged.strip()[0])).as_py():
@@ -155,7 +181,12 @@ class TextReader:
             elif request.weighted:
                 raise request.error(f"no edge has the attribute {self.keys['weight']!r}")
         place = splitting.placer([block.lines for block in blocks])
-        return EdgeTable.of(columns, place, self.layout.headings, self.columns)
+        table = EdgeTable.of(columns, place, self.headings, self.columns)
+        table.may_drop_weights = self.has_unasked_weights
+        table.headings = self.headings or self.layout.commented_headings
+        if (spaces := id_spaces(table.sides)) and values.overlap(table.source, table.target):
+            table.sides, table.bipartite = spaces, True
+        return table
 
 
 def read_text(content: Content) -> EdgeTable:

@@ -56,6 +56,12 @@ def number_nodes(*columns: Any) -> tuple[list[Array], Any]:
     return np.split(rank[ids], len(columns)), encoded.chunks[-1].dictionary.take(order)
 
 
+def overlap(first: Any, second: Any) -> bool:
+    """Whether two columns of ends have a name in common."""
+    names = [pc.unique(column).cast(pa.string()) for column in (first, second)]
+    return bool(pc.any(pc.is_in(*names)).as_py())
+
+
 def counted_names(first: int, count: int) -> Any:
     return pa.array(np.arange(first, first + count)).cast(pa.large_string())
 

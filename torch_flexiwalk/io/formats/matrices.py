@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from .. import limits, values
+from .. import limits, text, values
 from ..content import Content
 from ..edge_table import EdgeTable, Request
 from ..unpacking import ZIP_ERRORS
@@ -55,18 +55,30 @@ def is_matrix_market(content: Content) -> bool:
     return content.start.lower().startswith("%%matrixmarket")
 
 
-def has_short_banner(content: Content) -> bool:
+def guess_short_banner(content: Content) -> EdgeTable | None:
     """Network Repository's files have one percent sign, which makes the banner a comment."""
-    return bool(re.match(r"(?i)%\s*matrixmarket\s+matrix", content.start))
+    request = content.request
+    if request.skip_rows or not re.match(r"(?i)%\s*matrixmarket\s+matrix", content.start):
+        return None
+    try:
+        table = read_matrix_market(content)
+    except limits.LimitError:
+        raise
+    except ValueError as error:
+        table = text.read_text(content)
+        advice = request.option("format", "edges")
+        request.doubts.append(f"{error}. It was read as an edge list, as {advice} does")
+    table.may_drop_weights = True
+    return table
 
 
-def _check_sizes(content: Content, text: bytes) -> None:
-    if found := re.search(rb"(?m)^[ \t]*(\d{1,99})[ \t]+(\d{1,99})(?:[ \t]+(\d{1,99}))?", text):
+def _check_sizes(content: Content, body: bytes) -> None:
+    if found := re.search(rb"(?m)^[ \t]*(\d{1,99})[ \t]+(\d{1,99})(?:[ \t]+(\d{1,99}))?", body):
         rows, columns = int(found[1]), int(found[2])
-        limits.check_nodes(content.request, max(rows, columns), len(text))
-        if (entries := int(found[3] or rows * columns)) > 2 * len(text):
+        limits.check_nodes(content.request, max(rows, columns), len(body))
+        if (entries := int(found[3] or rows * columns)) > 2 * len(body):
             problem = f"it is not valid Matrix Market: it declares {entries:,} entries"
-            raise limits.passed(content.request, problem, f"what {len(text):,} bytes can hold")
+            raise limits.passed(content.request, problem, f"what {len(body):,} bytes can hold")
 
 
 def read_matrix_market(content: Content) -> EdgeTable:
@@ -82,9 +94,7 @@ def read_matrix_market(content: Content) -> EdgeTable:
     except (ValueError, OverflowError) as error:
         raise request.error(f"it is not valid Matrix Market ({error})") from None
     request.notes.append("Matrix Market")
-    table = numbered(content, matrix, 1, b"pattern" not in banner)
-    table.may_drop_weights = has_short_banner(content)
-    return table
+    return numbered(content, matrix, 1, b"pattern" not in banner)
 
 
 def is_npz(content: Content) -> bool:

@@ -20,10 +20,12 @@ def _as_ends(column: Any) -> Any:
     return values.joined([values.as_integers(c) for c in column.cast(pa.string()).chunks])
 
 
-def from_columns(request: Request, headings: list[str], fetch: Callable[[int], Any]) -> EdgeTable:
+def from_columns(
+    request: Request, headings: list[str] | None, fetch: Callable[[int], Any], width: int = 0
+) -> EdgeTable:
     """`fetch` gives the column at a position, as Arrow's; unused ones are never converted."""
-    limits.check_columns(request, len(headings))
-    chosen, columns = choose_columns(request, headings, len(headings)), {}
+    limits.check_columns(request, width := width or len(headings or ()))
+    chosen, columns = choose_columns(request, headings, width), {}
     for role, position in chosen.items():
         try:
             column = fetch(position)
@@ -34,8 +36,8 @@ def from_columns(request: Request, headings: list[str], fetch: Callable[[int], A
             else:
                 column.cast(pa.float64(), safe=False)
         except pa.ArrowException as error:
-            problem = f"the column {headings[position]!r} cannot be the {role} ({error})"
-            raise request.error(problem) from None
+            shown = repr(headings[position] if headings else position)
+            raise request.error(f"the column {shown} cannot be the {role} ({error})") from None
         columns[role] = column
     return EdgeTable.of(columns, lambda row: f"row {row + 1}", headings, chosen)
 
