@@ -80,6 +80,61 @@ def test_matrices(read, size, weight):
 
 
 @SIZES
+@pytest.mark.parametrize("width", [5, 12])
+def test_matrices_of_two_kinds(read, size, width):
+    dense = (np.random.default_rng(0).random((size, width)) < 0.4).astype(int)
+    frame = pd.DataFrame(dense, [f"s{i}" for i in range(size)], [f"U{i}" for i in range(width)])
+    read.warned(frame.to_csv(), "format='matrix'")
+    expected = both_ways((f"s{u}", f"U{v}") for u, v in zip(*dense.nonzero(), strict=True))
+    assert arcs(read(frame.to_csv(), format="matrix")) == expected
+    if size != width:
+        read.warned(lines(dense), "format='matrix'")
+        assert read(lines(dense), format="matrix", bipartite=True).num_nodes == size + width
+
+
+@pytest.mark.parametrize("size", [12, 700, 60_000])
+@pytest.mark.parametrize("style", ["%d", "%.18e"])
+def test_two_rows(read, size, style):
+    edges = random_edges(size, int)
+    content = saved(lambda file: np.savetxt(file, np.array(edges).T, style))
+    if size == 12:
+        read.warned(content, "format='edge_index'")
+    graph = read(content, format="edge_index" if size == 12 else None)
+    assert arcs(graph) == both_ways(edges)
+
+
+@SIZES
+@pytest.mark.parametrize("naming", ["integers", "words"])
+def test_sizes_and_row_numbers(read, size, naming):
+    edges = random_edges(size, NAMINGS[naming])
+    for first in ([len(edges)], [size], [size, size, len(edges)]):
+        assert arcs(read(lines([first, *edges]))) == both_ways(edges)
+    assert arcs(read(pd.DataFrame(edges).to_csv())) == both_ways(edges)
+    read.warned(lines([(size, len(edges)), *edges]), "line 1: .*skip_rows=1")
+    read.warned(pd.DataFrame(edges).to_csv(header=False), "source=1, target=2")
+
+
+@SIZES
+def test_ends_in_other_columns(read, size):
+    edges = random_edges(size, lambda i: 1000 + i)
+    symbols = [(u, f"G{u}", v, f"G{v}") for u, v in edges]
+    read.warned(lines(symbols, "\t"), "source=0, target=2")
+    read.warned(lines([("id_1", "sym_1", "id_2", "sym_2"), *symbols], ","), "source=0, target=2")
+    read.warned(lines((10**9 + 20 * i, *e) for i, e in enumerate(edges)), "source=1, target=2")
+    read.warned(lines((u, i % 2, v) for i, (u, v) in enumerate(edges)), "source=0, target=2")
+
+
+@pytest.mark.parametrize("header", ["user_id,item_id", "customer,product", "cookId,dishId", ""])
+@pytest.mark.parametrize("size", [30, 700])
+def test_two_kinds_of_node(read, size, header):
+    draw = np.random.default_rng(0)
+    rows = zip(*(draw.integers(1, n + 1, 20 * size) for n in (size, 2 * size)), strict=True)
+    content = f"{header}\n{lines(rows, ',')}"
+    read.warned(content, "bipartite=True")
+    assert len(read(content, bipartite=True).node_types) == 2
+
+
+@SIZES
 def test_konect(read, size):
     edges = [(u, v, 0.5 + i) for i, (u, v) in enumerate(random_edges(size))]
     for shape, way in (("sym", both_ways), ("asym", one_way)):
@@ -165,3 +220,10 @@ def test_the_real_graphs_raise_no_doubt(data):
         warnings.simplefilter("error")
         for path in paths:
             fw.read_graph(path)
+
+
+@pytest.mark.parametrize(("name", "nodes"), [("author", 14_328 + 4_057), ("venue", 14_328 + 20)])
+def test_real_graphs_that_number_two_kinds_from_zero(data, read, name, nodes):
+    content = (data / f"dblp/paper_{name}.tsv").read_bytes()
+    read.warned(content, "bipartite=True")
+    assert read(content, bipartite=True).num_nodes == nodes

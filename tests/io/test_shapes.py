@@ -71,6 +71,15 @@ def test_the_content_settles_it_under_any_name(read, name):
         assert arcs(read((SAMPLES / name).read_bytes(), other)) == SETTLED[name]
 
 
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubt_names_the_options_that_settle_it(read, name):
+    content, (offered, right, declining) = (SAMPLES / name).read_bytes(), DOUBTFUL[name]
+    as_it_stands = read.warned(content, spelled(offered))
+    read.warned(content, spelled(declining))
+    assert arcs(read(content, **offered)) == right
+    assert arcs(read(content, **declining)) == arcs(as_it_stands)
+
+
 RESAVED = {
     "utf-16": lambda text: text.encode("utf-16"),
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -144,6 +153,33 @@ def test_relatives_of_the_samples(read, content, expected):
     assert arcs(read(content)) == drawn(expected)
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("person,friend\nAnn,Bo\nBo,Cy\n", "line 1: .*a header.*header=True"),
+        ("My graph\n\nAnn Bo\nBo Cy\n", "line 1: .*a title.*header=True"),
+        ("1,2\n2,3\n3,4\n4,S\n5,1\n", "line 4: .*'S' could be a slip"),
+        ("1;2\n2,3\n3,4\n", "line 1: .*a damaged edge"),
+        ("(0, 0) (0, 1)\n(0, 1) (1, 1)\n", "within its brackets"),
+        ("1,2\n2.0,3\n", "line 2: '2.0' and '2' look alike"),
+        ("Zoe\u0308,a\nZo\u00eb,b\n", "look alike"),
+        ("% asym signed\n1 2 -1\n", "line 2: .*negative.*no weights; weighted=False"),
+        ("# from to weight\n1 2 n/a\n", "not a number.*no weights"),
+        ("% sym dynamic\n1 2 1 5\n1 2 -1 6\n", "remove an edge"),
+        ("%MatrixMarket matrix coordinate real general\n2 2 9\n1 2 1\n", "read as an edge list"),
+        ("0 1 0 0\n1 0 0 1\n", "format='edge_index'"),
+        ("0 1 0\n1 0 0\n0 0 1\n1 1 0\n", "format='matrix'"),
+        ("a b c d\nb c d e\nc d e a\nd e a b\ne a b c\n", "format='adjlist'"),
+        ("100 a b\n200 b c\n300 c a\n", "source=1, target=2"),
+        ("0.5 a b\n0.25 c d\n", "column 0 holds fractions"),
+        (",x,y,z\na,1,1,0\nb,0,?,1\n", "format='matrix'"),
+        ("p sp 2 1\na 1 2 5\n", "looks like DIMACS"),
+    ],
+)
+def test_other_doubts(read, content, message):
+    read.warned(content, message)
+
+
 def test_the_relation_is_the_label(read):
     graph = read((SAMPLES / "triples.txt").read_text(), directed=True)
     walks = graph.walk([graph.names.index("oak")], 2, fw.MetaPath([0, 1]))
@@ -203,3 +239,15 @@ def test_a_separator_of_several_characters_with_quotes(read):
 def test_a_refusal_names_the_real_cause(read, content, options, message):
     with pytest.raises(ValueError, match=message):
         read(content, **options)
+
+
+def test_the_command_spells_options_as_flags(capsys, tmp_path):
+    def run(name, *flags):
+        assert main(["convert", str(SAMPLES / name), "-o", str(tmp_path / "g"), *flags]) == 0
+        return capsys.readouterr().err
+
+    assert "use --bipartite. To keep it as it was read, use --no-bipartite" in run("ratings.csv")
+    assert "warning" not in run("ratings.csv", "--no-bipartite")
+    assert "7 nodes" in run("two-rows.txt", "--format", "edge_index")
+    assert "3 edges, directed" in run("out.weighted")
+    assert "3 edges, undirected" in run("out.weighted", "--undirected")

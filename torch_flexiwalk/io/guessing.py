@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 
-from . import separators, sizes, text, titles
+from . import separators, sizes, suspicions, text, titles
 from .content import Content
 from .edge_table import EdgeTable
 from .formats import (
@@ -86,6 +86,7 @@ def _as_it_stands(content: Content) -> EdgeTable:
         if table := _attempt(guess, content):
             return table
     table = text.read_text(content)
+    suspicions.examine(content.request, table, content)
     return table
 
 
@@ -115,4 +116,6 @@ def read(content: Content) -> EdgeTable:
     if name not in READERS:
         raise request.error(f"{request.option('format', name)} is none of {', '.join(READERS)}")
     table = READERS[name](content)
+    if table.chosen:
+        suspicions.examine(request, table)
     return table

@@ -1,0 +1,82 @@
+"""The two columns may number two kinds of node, such as users and films, each from the start."""
+
+import re
+
+import pyarrow.compute as pc
+
+from .. import values
+from ..columns import named_ends
+from .case import Case, Doubt
+
+_PEOPLE = """user uid customer client buyer shopper person people member author actor student
+    reader reviewer listener viewer visitor patient player employee account"""
+_THINGS = """item iid movie film product asin book isbn paper article song track artist album game
+    business restaurant hotel course tag group page post video recipe job skill drug disease gene
+    protein venue keyword word document category place poi location club project company"""
+# These name a node by its part in the edge, and say nothing of its kind.
+_ROLES = """source target src dst from to start end head tail node vertex parent child friend
+    follower followee followed following neighbor neighbour other contact partner sender receiver
+    manager boss supervisor mentor winner loser citing cited reference ref reply related similar
+    caller callee rater ratee trustor trustee origin destination first second left right a b u v
+    recipient prev previous next old new home away in out"""
+PEOPLE, THINGS, ROLES = (set(words.split()) for words in (_PEOPLE, _THINGS, _ROLES))
+_ID_WORDS = {"id", "ids", "idx", "index", "key", "no", "number", "name"}
+HEADING_WORDS = PEOPLE | THINGS | _ID_WORDS | {role for role in ROLES if len(role) > 2}
+
+
+def words_of(heading: str) -> set[str]:
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+", heading)
+    lower = " ".join(words).lower()
+    return set(re.sub(r"\b(\w{4,})id\b", r"\1 id", lower).split())
+
+
+def _headings_differ(sides: tuple[str, str]) -> bool:
+    first, second = map(words_of, sides)
+    both = first | second
+    are_ids = first & _ID_WORDS and second & _ID_WORDS
+    first, second = (
+        {word.removesuffix("s") for word in own - _ID_WORDS} for own in (first, second)
+    )
+    if named_ends(list(sides)) or both & ROLES or first & second or not (first and second):
+        return False
+    if any(map(str.isdigit, both)) or (first & PEOPLE and second & PEOPLE):
+        return False
+    known = {word.removesuffix("s") for word in PEOPLE | THINGS}
+    return bool(are_ids or (first & known and second & known))
+
+
+def _are_counted_apart(case: Case) -> bool:
+    """Each column fills a range of its own from the same start, and some rows pair equal ids."""
+    if not case.are_integers or len(case.table.source) < 20:
+        return False
+    (low, high), (other_low, other_high) = (
+        pc.min_max(end).as_py().values() for end in case.columns
+    )
+    if low != other_low or low > 1 or min(high, other_high) < 4:
+        return False
+    if max(high, other_high) < 1.2 * min(high, other_high):
+        return False
+    loops = pc.sum(pc.equal(*case.columns)).as_py()
+    spans = high - low + 1, other_high - low + 1
+    is_chance = 0 < loops < 0.9 * min(spans)  # a loop on every node is on purpose
+    fills = [len(names) / span for names, span in zip(case.distinct, spans, strict=True)]
+    return bool(is_chance and min(fills) > 0.5 and max(fills) > 0.95)
+
+
+def two_kinds(case: Case) -> Doubt | None:
+    request, table = case.request, case.table
+    if request.bipartite is not None or table.bipartite:
+        return None
+    is_headed = table.sides != ("source", "target")
+    is_named = named_ends(table.headings or [])
+    if is_headed and _headings_differ(table.sides) and values.overlap(*case.columns):
+        shown = f"{table.sides[0]!r} and {table.sides[1]!r}"
+    elif not is_named and _are_counted_apart(case):
+        shown = "the two columns"
+    else:
+        return None
+    suspicion = f"{shown} could be two kinds of node, but equal ids in them became one node"
+    advice = case.options(bipartite=True)
+    return Doubt(
+        f"{suspicion}; to keep them apart, use {advice}", "", case.options(bipartite=False)
+    )
