@@ -12,8 +12,11 @@ from .formats import (
     foreign,
     json_graphs,
     konect,
+    markup,
+    matlab,
     matrices,
     ntriples,
+    pajek,
     tables,
     triples,
     tuples,
@@ -35,13 +38,22 @@ READERS: dict[str, Reader] = {
     "edge_index": arrays.read_edge_index,
     "mtx": matrices.read_matrix_market,
     "npz": matrices.read_npz,
+    "mat": matlab.read,
     "parquet": tables.read_parquet,
+    "graphml": markup.read_graphml,
+    "gexf": markup.read_gexf,
+    "gml": markup.read_gml,
+    "pajek": pajek.read,
     "json": json_graphs.read,
 }
 _SIGNATURES: dict[str, Callable[[Content], bool]] = {
     "parquet": tables.is_parquet,
     "npz": matrices.is_npz,
     "mtx": matrices.is_matrix_market,
+    "mat": matlab.is_mat,
+    "graphml": markup.is_graphml,
+    "gexf": markup.is_gexf,
+    "gml": markup.is_gml,
     "json": json_graphs.is_json,
 }
 # These would pass for an edge list, so a user who chooses columns is taken to mean one.
@@ -82,7 +94,7 @@ def _attempt(guess: Guess, content: Content) -> EdgeTable | None:
 
 
 def _as_it_stands(content: Content) -> EdgeTable:
-    for guess in (*(() if content.request.columns() else _SHAPES), konect.guess):
+    for guess in (pajek.guess, *(() if content.request.columns() else _SHAPES), konect.guess):
         if table := _attempt(guess, content):
             return table
     table = text.read_text(content)
