@@ -94,6 +94,6 @@ def read_graph(
         format,
         tidy_names,
     )
-    graph = reading.read(request, index)
+    graph = reading.read(request, index) if is_path else reading.read_frame(request, index, path)
     logging.getLogger("torch_flexiwalk").info(reading.summary(request, graph))
     return graph

@@ -3,6 +3,7 @@
 import dataclasses
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import torch
@@ -12,7 +13,7 @@ from ..base.warning import warn
 from ..graph import Graph, graph_of
 from ..preparing import convert
 from ..saving import container, graph_file
-from . import guessing, nodes, undirected, unpacking, values
+from . import frames, guessing, nodes, suspicions, undirected, unpacking, values
 from .content import Content
 from .edge_table import EdgeTable, Request
 
@@ -116,6 +117,14 @@ def read_bytes(request: Request, index: bool, data: bytes | None = None) -> Grap
     _check_options(request)
     tables = [guessing.read(Content(request, data, suffix))]
     del data
+    return _graph(request, tables, index)
+
+
+def read_frame(request: Request, index: bool, frame: Any) -> Graph:
+    _check_options(request)
+    tables = [frames.read(request, frame)]
+    if tables[0].chosen:
+        suspicions.examine(request, tables[0])
     return _graph(request, tables, index)
 
 
