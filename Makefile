@@ -12,7 +12,7 @@ PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks
 # Two test processes share the cores, so idle threads must not spin.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-.PHONY: demo test lint format benchmark cuda-check sanitize install-check test-huge build
+.PHONY: demo test lint format benchmark cuda-check sanitize fuzz install-check test-huge build
 
 demo: $(VENV)/.examples build
 	$(BIN)/python examples/embed_node2vec.py
@@ -56,6 +56,10 @@ sanitize: $(VENV)/.test
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	$(PYTEST) --capture=sys -m 'not huge' $(SANITIZED_TESTS:%=tests/%) $(ARGS)
 
+FUZZ_SECONDS ?= 600
+fuzz: $(VENV)/.test $(VENV)/.fuzz build
+	$(BIN)/python tests/fuzzing.py build/fuzz -max_total_time=$(FUZZ_SECONDS) $(ARGS)
+
 build: torch_flexiwalk/_cpu.abi3.so
 
 torch_flexiwalk/_cpu.abi3.so: setup.py $(filter csrc/%,$(NATIVE)) $(PRESET_SOURCES) | $(VENV)/.ready
@@ -66,7 +70,7 @@ $(VENV)/.ready:
 	$(BIN)/pip install -q $(TORCH) $(BUILD_TOOLS)
 	touch $@
 
-$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml $(VENV)/.ready
+$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks $(VENV)/.fuzz: $(VENV)/.%: pyproject.toml $(VENV)/.ready
 	FLEXIWALK_CXXFLAGS= $(BIN)/pip install -q --no-build-isolation -e '.[$*]'
 	touch $@
 
