@@ -24,7 +24,7 @@ import pyarrow  # noqa: F401 (before the hook, like torch)
 import torch
 
 with instrumented:
-    from torch_flexiwalk.io import guessing, limits, reading
+    from torch_flexiwalk.io import guessing, limits, reading, text
     from torch_flexiwalk.io.edge_table import Request
 
 # SciPy and Arrow parse these; their own projects fuzz them.
@@ -63,7 +63,8 @@ def check(data):
             warnings.filterwarnings("ignore", "input[,:]", UserWarning)
             graph = reading.read_bytes(request, False, data[1:])
     except ValueError as error:
-        if type(error) not in (ValueError, limits.LimitError) or not str(error).startswith("input"):
+        is_ours = type(error) in (ValueError, limits.LimitError, text.ShapeError)
+        if not is_ours or not str(error).startswith("input"):
             raise
         return None
     assert len(set(graph.names)) == graph.num_nodes > 0

@@ -67,7 +67,7 @@ def spelled(options):
 
 @pytest.mark.parametrize("name", SETTLED)
 def test_the_content_settles_it_under_any_name(read, name):
-    for other in (name, "graph", "graph.csv"):
+    for other in (name, "graph", "graph.csv", "graph.sif", "graph.adjlist"):
         assert arcs(read((SAMPLES / name).read_bytes(), other)) == SETTLED[name]
 
 
@@ -180,6 +180,11 @@ def test_other_doubts(read, content, message):
     read.warned(content, message)
 
 
+def test_a_suffix_settles_only_what_the_content_leaves_open(read):
+    assert arcs(read("1 2 3\n2 4\n", "g.adjlist")) == drawn("1-2 1-3 2-4")
+    assert arcs(read("a binds b\na binds c\n", "g.sif")) == drawn("a-b a-c")
+
+
 def test_the_relation_is_the_label(read):
     graph = read((SAMPLES / "triples.txt").read_text(), directed=True)
     walks = graph.walk([graph.names.index("oak")], 2, fw.MetaPath([0, 1]))
@@ -233,6 +238,9 @@ def test_a_separator_of_several_characters_with_quotes(read):
         ("A pp B\nA pp\n", {"format": "sif"}, "line 2: an interaction has no target"),
         ("0 1 0\n1 0\n0 1 0\n", {"format": "matrix"}, "line 2: .*3 cells"),
         ("0 1 0\n1 0 1\n", {"format": "matrix"}, "2 x 3, not square"),
+        ("id,graph,node\n1,2,3\n", {}, "cannot tell which"),
+        ("from,to,edge count,x\na,b,1,2\n", {"weighted": True}, "cannot tell which"),
+        ("from,to,weight,data\na,b,,x\n", {}, "line 2: .*has no weight"),
         ("1 2\n", {"format": "dot"}, "format='dot' is none of edges, "),
     ],
 )

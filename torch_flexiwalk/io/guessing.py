@@ -21,7 +21,6 @@ from .formats import (
     triples,
     tuples,
 )
-from .limits import LimitError
 
 Reader = Callable[[Content], EdgeTable]
 # Gives the table, or the content with an option filled in, or None if the content is not its kind.
@@ -68,13 +67,13 @@ _SHAPES: tuple[Guess, ...] = (
     triples.guess,
     adjacency.guess_adjlist,
 )
-# Tried on what is no edge list as it stands.
+# Tried where the rows are not shaped as edges.
 _LAST_RESORTS: tuple[Guess, ...] = (
     separators.anywhere,
     titles.below_a_title,
     sizes.below_them,
     arrays.with_named_margins,
-    adjacency.closed_adjlist,
+    adjacency.ragged_adjlist,
     adjacency.ragged_sif,
     titles.below_a_phrase,
 )
@@ -94,7 +93,7 @@ def _attempt(guess: Guess, content: Content) -> EdgeTable | None:
 
 
 def _as_it_stands(content: Content) -> EdgeTable:
-    for guess in (pajek.guess, *(() if content.request.columns() else _SHAPES), konect.guess):
+    for guess in (pajek.guess, konect.guess, *(() if content.request.columns() else _SHAPES)):
         if table := _attempt(guess, content):
             return table
     table = text.read_text(content)
@@ -109,7 +108,7 @@ def _read_text(content: Content) -> EdgeTable:
     except ValueError as error:
         if what := foreign.described(content):
             raise request.error(f"it is {what}") from None
-        for guess in () if isinstance(error, LimitError) else _LAST_RESORTS:
+        for guess in _LAST_RESORTS if isinstance(error, text.ShapeError) else ():
             with contextlib.suppress(ValueError):
                 if table := _attempt(guess, content):
                     return table

@@ -22,10 +22,10 @@ def are_true(sizes: list[int], edges: int, names: set[str]) -> bool:
     if len(sizes) == 1:
         return sizes[0] in (edges, len(names), least, least + 1)
     others = [*sizes]
-    if edges not in others:
+    if edges not in others or edges < 3:  # small numbers agree by chance
         return False
     others.remove(edges)
-    return least <= max(others) <= 2 * least + 1 or len(names) in (others[0], sum(others))
+    return least <= max(others) <= 2 * least + 1 or len(names) == sum(others)
 
 
 def below_them(content: Content) -> Content | None:

@@ -20,6 +20,10 @@ from .sniffing import SEPARATORS, sniff
 from .splitting import Records
 
 
+class ShapeError(ValueError):
+    """A row is not shaped as an edge, so the text may be of another format."""
+
+
 class Block(NamedTuple):
     columns: dict[str, Any]
     lines: Any  # a range, where the rows are consecutive lines
@@ -57,10 +61,11 @@ class TextReader:
             if weights:
                 request.weight, self.has_unasked_weights = weights[0], True
 
-    def _error(self, found: Records, row: int, problem: str) -> ValueError:
-        return self.request.error(
+    def _error(self, found: Records, row: int, problem: str, of_shape: bool = True) -> ValueError:
+        error = self.request.error(
             f"{found.text[row].as_py()[:200]!r} {problem}", f"line {found.lines[row]}"
         )
+        return ShapeError(*error.args) if of_shape else error
 
     def _records(self, block: bytes, first_line: int) -> tuple[Records, Any, int]:
         layout = self.layout
@@ -131,10 +136,11 @@ class TextReader:
             raise self._error(found, row, self._wrong_width(widths, row, found.lines[row]))
         for role, position in self.columns.items():
             places = offsets[:-1] + position
+            is_end = role in ("source", "target")
             if not (sizes[places].all() or (role == "weight" and self.has_unasked_weights)):
-                raise self._error(found, int(sizes[places].argmin()), f"has no {role}")
+                raise self._error(found, int(sizes[places].argmin()), f"has no {role}", is_end)
             column = cells.take(places)
-            columns[role] = values.as_integers(column) if role in ("source", "target") else column
+            columns[role] = values.as_integers(column) if is_end else column
 
         lines: Any = found.lines
         if len(lines) and lines[-1] - lines[0] == len(lines) - 1:

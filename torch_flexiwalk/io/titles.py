@@ -6,6 +6,7 @@ from collections.abc import Callable
 import pyarrow.compute as pc
 
 from . import sniffing
+from .columns import named_ends
 from .content import Content
 from .decoding import as_array
 from .splitting import is_number, literal
@@ -43,7 +44,8 @@ def account_for(content: Content, count: int) -> None:
 def _below_the_first_line(content: Content) -> Content | None:
     lines, numbers, comments = content.sample
     words = words_in(content, lines[0])
-    if len(lines) < 2 or not 2 <= len(words) <= _MOST_WORDS:
+    is_header = named_ends(words) and not content.grid.titles
+    if len(lines) < 2 or not 2 <= len(words) <= _MOST_WORDS or is_header:
         return None
     if numbers[0] > sniffing.MOST_TITLE_LINES + len(comments):
         return None
@@ -59,15 +61,19 @@ def _below_the_first_line(content: Content) -> Content | None:
     return content.given(skip_rows=numbers[0])
 
 
-def below_a_title(content: Content) -> Content | None:
-    """Above names, a line must say that it is a title, or stand apart as one."""
+def _is_plainly_a_title(content: Content) -> bool:
     lines, numbers, _ = content.sample
     gaps = [later - earlier > 1 for earlier, later in zip(numbers, numbers[1:3], strict=False)]
-    is_title = gaps == [True, False] or TITLE_WORD.search(lines[0])
-    return _below_the_first_line(content) if is_title else None
+    return gaps == [True, False] or TITLE_WORD.search(lines[0]) is not None
+
+
+def below_a_title(content: Content) -> Content | None:
+    """Above names, a line must say that it is a title, or stand apart as one."""
+    return _below_the_first_line(content) if _is_plainly_a_title(content) else None
 
 
 def below_a_phrase(content: Content) -> Content | None:
     """Several words in another shape than the rows, where those are no lists of neighbours."""
     is_phrase = len(words_in(content, content.sample.lines[0])) > 3 and content.grid.titles
-    return _below_the_first_line(content) if is_phrase else None
+    is_untried = is_phrase and not _is_plainly_a_title(content)
+    return _below_the_first_line(content) if is_untried else None

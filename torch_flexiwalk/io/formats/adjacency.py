@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from .. import sniffing, splitting, values
+from ..columns import named_ends
 from ..content import Content
 from ..edge_table import EdgeTable
 from ..sniffing import Rows
@@ -99,8 +100,6 @@ def closed_adjlist(content: Content) -> EdgeTable | None:
 
 def guess_adjlist(content: Content) -> EdgeTable | None:
     """Rows of one width pass for an edge list, unless each edge is listed from both its ends."""
-    if content.suffix == ".adjlist" and not content.request.weighted:
-        return read_adjlist(content)
     widths = set(map(len, _sample(content)))
     if max(widths, default=0) < 3 or (table := closed_adjlist(content)) is None:
         return None
@@ -108,7 +107,12 @@ def guess_adjlist(content: Content) -> EdgeTable | None:
     there, back = (
         np.unique(a.astype(np.int64) * len(names) + b) for a, b in ((src, dst), (dst, src))
     )
-    return table if len(widths) > 2 or np.array_equal(there, back) else None
+    is_said = content.suffix == ".adjlist" and len(widths) == 1
+    return table if is_said or len(widths) > 2 or np.array_equal(there, back) else None
+
+
+def ragged_adjlist(content: Content) -> EdgeTable | None:
+    return read_adjlist(content) if content.suffix == ".adjlist" else closed_adjlist(content)
 
 
 def _sif_relations(content: Content) -> list[str]:
@@ -116,6 +120,7 @@ def _sif_relations(content: Content) -> list[str]:
     relations = [row[1] for row in rows if len(row) > 1]
     nodes = {name for row in rows for name in (row[0], *row[2:])}
     fits = all(len(row) != 2 for row in rows) and nodes.isdisjoint(relations)
+    fits = fits and not any(map(named_ends, rows[:1]))
     return relations if fits and not any(map(splitting.is_number, relations)) else []
 
 

@@ -16,7 +16,8 @@ def _header(content: Content) -> re.Match[str] | None:
 
 
 def guess(content: Content) -> EdgeTable | None:
-    return read(content) if _header(content) and not content.request.skip_rows else None
+    is_declared = "%" in content.start and not content.request.skip_rows and _header(content)
+    return read(content) if is_declared else None
 
 
 def read(content: Content) -> EdgeTable:

@@ -42,7 +42,7 @@ def _holds_triples(rows: Rows) -> bool:
 
 def guess(content: Content) -> EdgeTable | None:
     sep, rows, first_line, _ = content.grid
-    if any(len(row) != 3 for row in rows) or named_ends(rows[0]):
+    if any(len(row) != 3 or not row[1] for row in rows) or named_ends(rows[0]):
         return None
     if content.request.weighted or content.request.bipartite:
         return None
