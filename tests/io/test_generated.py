@@ -207,6 +207,15 @@ def test_users_items_and_ratings_are_no_triples(read):
     assert arcs(read(lines(rows), directed=True)) == one_way(row[:2] for row in rows)
 
 
+def test_integers_round_many_words_are_only_doubted(read):
+    draw = random.Random(0)
+    rows = [
+        (draw.randrange(99), f"item{draw.randrange(20)}", draw.randrange(99)) for _ in range(900)
+    ]
+    graph = read.warned(lines(rows), "source=0, target=2", directed=True)
+    assert arcs(graph) == one_way(row[:2] for row in rows)
+
+
 def test_a_tag_that_is_also_a_user_makes_no_triples(read):
     rows = [(f"u{i % 40}", f"page{i % 97}", f"tag{i % 31}") for i in range(300)]
     rows.append(("u1", "page1", "u2"))

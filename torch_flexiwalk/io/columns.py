@@ -6,7 +6,7 @@ from .edge_table import Request
 
 NEO4J_END = r"(?i)[^:]*:(start|end)_id(?:\((.*)\))?"
 # Pairs of headings that name the two ends of an edge.
-_ENDS = (
+ENDS = (
     *(("source", "target"), ("source", "destination"), ("source", "dest"), ("from", "to")),
     *(("src", "dst"), ("src", "dest"), ("src", "tgt"), ("src", "trg"), ("src", "target")),
     *(("head", "tail"), ("start", "end"), ("sender", "receiver"), ("sender", "recipient")),
@@ -31,10 +31,23 @@ def is_weight(heading: str) -> bool:
 def named_ends(headings: list[str]) -> tuple[int, int] | None:
     headings = list(map(_without_neo4j_types, headings))
     stems = [re.sub(r"^node|(node|vertex)?(id|name)?$", "", plain(h)) for h in headings]
-    for source, target in _ENDS:
+    for source, target in ENDS:
         if source in stems and target in stems:
             return stems.index(source), stems.index(target)
     return None
+
+
+def twins_among(
+    headings: list[str], marks: tuple[tuple[str, str], ...] = ENDS
+) -> list[tuple[int, int]]:
+    """Columns such as "gene A" and "gene B", or "from_city" and "to_city"."""
+    places, found = {plain(h): i for i, h in reversed(list(enumerate(headings)))}, []
+    for name, first in places.items():
+        for one, other in marks:
+            twins = [name.removesuffix(one) + other] * name.endswith(one)
+            twins += [other + name.removeprefix(one)] * (name.startswith(one) and len(one) > 1)
+            found += [(first, places[twin]) for twin in twins if twin in places and name != one]
+    return sorted(found)
 
 
 def choose_columns(

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from . import splitting
-from .columns import named_ends, plain
+from .columns import named_ends, plain, twins_among
 from .edge_table import Request
 from .splitting import SPACES, is_number
 
@@ -132,6 +132,11 @@ def _looks_like_header(row: list[str], body: Rows) -> bool:
         return False
     if "weight" in map(plain, row):
         return True
+    for source, _ in twins_among(row)[:1]:  # unless the names below are src1, src2 and so on
+        if not any(
+            plain("".join(r[source : source + 1]))[:3] == plain(row[source])[:3] for r in body
+        ):
+            return True
     over_numbers = [all(is_number(r[i]) for r in body if i < len(r)) for i in range(len(row))]
     if all(over_numbers[:2]) or any(over_numbers[2:]) or (len(row) > 2 and not row[0]):
         return True

@@ -100,7 +100,10 @@ def closed_adjlist(content: Content) -> EdgeTable | None:
 
 def guess_adjlist(content: Content) -> EdgeTable | None:
     """Rows of one width pass for an edge list, unless each edge is listed from both its ends."""
-    widths = set(map(len, _sample(content)))
+    rows = _sample(content)
+    widths = set(map(len, rows))
+    if len(rows) == 3 and widths == {3} and any(row[1] > row[2] for row in rows):
+        return None  # a triangle with weights
     if max(widths, default=0) < 3 or (table := closed_adjlist(content)) is None:
         return None
     (src, dst), names = values.number_nodes(table.source, table.target)

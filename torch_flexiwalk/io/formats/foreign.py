@@ -38,6 +38,7 @@ _TEXT = (
     (r"(#.*\n\s*)*(@(prefix|base)\s|prefix\s+\w*:\s*<)", "RDF Turtle", "convert it to N-Triples"),
     (r"dl[\s,]+n[rc]?\s*=", "UCINET DL", "save it as Pajek"),
     (r"\*node\s+data", "NetDraw VNA", "save it as Pajek"),
+    (r"(#.*\n)+\S+ \d+\n\S+ \{", "NetworkX's multiline adjacency list", "load it with NetworkX"),
     (r"nodedef>", "GUESS GDF", "save it as GraphML"),
     (r"\(tlp\s", "Tulip TLP", "save it as GML"),
     (r"(#.*\n\s*)*leda\.graph", "LEDA", _CONVERT),

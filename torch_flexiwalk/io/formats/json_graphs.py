@@ -165,6 +165,10 @@ def _document(request: Request, document: dict[str, Any]) -> EdgeTable:
     if "nodes" not in document and _all(list(document.values()), list | dict):
         if all(isinstance(own, dict) or _all(own, int | str) for own in document.values()):
             return _neighbours(request, document)
+    if "adjacency" in document:
+        raise request.error(
+            "it is NetworkX's adjacency JSON, which is not read; use node_link_data"
+        )
     raise request.error("it is JSON, but has no 'links' or 'edges', nor lists of neighbours")
 
 

@@ -11,6 +11,8 @@ from ..sniffing import Rows
 from ..splitting import is_number
 
 _HEADING = r"rel(ation(ship)?)?(type|name|id)?|predicate|property|metaedge"
+_RELATION = r"(?i)\D*[_/:]\D*|(r|rel|relation|p)_?\d+"
+_FEW_RELATIONS = 12
 
 
 def _is_headed(rows: Rows) -> bool:
@@ -20,8 +22,10 @@ def _is_headed(rows: Rows) -> bool:
 
 def _counts_could_be_ids(heads: list[str], relations: list[str], tails: list[str]) -> bool:
     """Tells integer nodes from a user, an item's name and a rating or a count."""
-    if all(re.fullmatch(r"\D*[_/:]\D*", relation) for relation in set(relations)):
+    if all(re.fullmatch(_RELATION, relation) for relation in set(relations)):
         return True
+    if len(set(relations)) > _FEW_RELATIONS:
+        return False
     low, high = sorted(statistics.median(map(int, ids)) for ids in (heads, tails))
     return high <= 3 * low and max(map(int, tails)) > 10
 
@@ -31,8 +35,10 @@ def _holds_triples(rows: Rows) -> bool:
     heads, relations, tails = (list(column) for column in zip(*rows, strict=True))
     outer, middle = {*heads, *tails}, set(relations)
     shared, fewer = len(set(heads) & set(tails)), min(len(set(heads)), len(set(tails)))
-    if not middle.isdisjoint(outer) or not shared:
+    if not middle.isdisjoint(outer):
         return False
+    if not shared:  # then only WordNet's way of writing a relation is a sign
+        return all(re.fullmatch(r"_[a-z_]+", relation) for relation in middle)
     if 5 * shared < fewer < 2 * len(middle):
         return False  # as when a tag happens to be a user's name
     if not any(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) is None for name in outer):

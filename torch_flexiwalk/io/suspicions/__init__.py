@@ -17,6 +17,7 @@ _SUSPICIONS: tuple[Callable[[Case], Doubt | None], ...] = (
     ends.paired_headings,
     ends.row_numbers,
     shapes.adjacency_list,
+    ends.later_columns,
     ends.third_column,
     ends.fractions,
     kinds.two_kinds,

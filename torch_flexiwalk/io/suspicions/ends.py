@@ -1,16 +1,18 @@
 """The ends may be in other columns than the first two."""
 
+import itertools
 import re
 import statistics
 
 import numpy as np
 import pyarrow as pa
 
-from ..columns import named_ends, plain
+from ..columns import ENDS, named_ends, twins_among
 from ..splitting import is_number
 from .case import Case, Doubt, share
 
-_TWINS = (("a", "b"), ("1", "2"), ("i", "j"), ("source", "target"), ("from", "to"), ("src", "dst"))
+_TWINS = (("a", "b"), ("1", "2"), ("i", "j"), *ENDS)
+_WIDEST = 20
 _FEWEST_IDS = 10  # fewer small integers than this could be ratings or kinds
 
 
@@ -21,23 +23,12 @@ def _doubt(case: Case, why: str, pair: tuple[int, int]) -> Doubt:
     return Doubt(f"{why}; if those are the ends, use {chosen(*pair)}", "", chosen(*case.ends))
 
 
-def _twins(headings: list[str]) -> list[tuple[int, int]]:
-    """Columns such as "gene A" and "gene B", or "from_city" and "to_city"."""
-    places, found = {plain(h): i for i, h in reversed(list(enumerate(headings)))}, []
-    for name, first in places.items():
-        for one, other in _TWINS:
-            twins = [name.removesuffix(one) + other] * name.endswith(one)
-            twins += [other + name.removeprefix(one)] * (name.startswith(one) and len(one) > 1)
-            found += [(first, places[twin]) for twin in twins if twin in places and name != one]
-    return sorted(found)
-
-
 def paired_headings(case: Case) -> Doubt | None:
     headings = case.table.headings
     if not headings or not case.ends_were_guessed:
         return None
     named = named_ends(headings)
-    pairs = [named] if named else _twins(headings)
+    pairs = [named] if named else twins_among(headings, _TWINS)
     if not pairs or any(set(pair) == set(case.ends) for pair in pairs):
         return None
     if min(pairs[0]) > max(case.ends) and share(*case.distinct) > 0:
@@ -76,7 +67,10 @@ def row_numbers(case: Case) -> Doubt | None:
     is_path = second == [str(source[0].as_py() + 1 + i) for i in range(len(second))]
     both, shared = {*second, *third}, set(second) & set(third)
     is_dense = len(second) > len(both) > 3 and 2 * len(shared) > len(both)
-    if is_path or not (_are_alike(second, third) or is_dense):
+    is_tree = all(
+        re.fullmatch(r"[0-9]{1,9}", cell) and int(cell) <= i + 1 for i, cell in enumerate(second)
+    )
+    if is_path or is_tree or not (_are_alike(second, third) or is_dense):
         return None
     return _doubt(case, "column 0 could number the rows, with an edge in columns 1 and 2", (1, 2))
 
@@ -93,10 +87,24 @@ def third_column(case: Case) -> Doubt | None:
         third = pa.array(set(columns[2]))
         is_small = side == 0 and 4 * len(other) <= min(len(own), len(third))  # as relations are
         is_apart = share(other, own) == 0
+        is_small |= is_apart and side == 0 and 2 * len(other) <= min(len(own), len(third))
         is_shared = share(third, own) >= 0.2
         if (is_shared and (is_apart or is_small)) or (is_apart and is_small):
             why = f"column 2 looks more like column {side} than column {1 - side} does"
             return _doubt(case, why, (side, 2))
+    return None
+
+
+def later_columns(case: Case) -> Doubt | None:
+    """Two columns of words share many, and the first two columns make a far smaller graph."""
+    if case.width < 4 or not _could_be_elsewhere(case) or share(*case.distinct) > 0:
+        return None
+    columns = [set(column) - {""} for column in list(zip(*case.rows, strict=True))[:_WIDEST]]
+    named = [i for i, own in enumerate(columns) if i > 1 and not any(map(is_number, own))]
+    for first, second in itertools.combinations(named, 2):
+        shared = len(columns[first] & columns[second])
+        if shared > max(len(columns[first] | columns[second]) / 5, *map(len, case.distinct)):
+            return _doubt(case, f"columns {first} and {second} share their names", (first, second))
     return None
 
 

@@ -63,6 +63,19 @@ def _are_counted_apart(case: Case) -> bool:
     return bool(is_chance and min(fills) > 0.5 and max(fills) > 0.95)
 
 
+def _are_ratings(case: Case) -> bool:
+    """A rating and a Unix time follow the ends, and some nodes seem to rate themselves."""
+    if case.width != 4 or not case.are_integers or case.ends != (0, 1):
+        return False
+    pattern = r"([0-9]|10)(\.[05])? [0-9]{9,10}"
+    if not all(re.fullmatch(pattern, " ".join(row[2:])) for row in case.rows):
+        return False
+    loops = pc.sum(pc.equal(*case.columns)).as_py()
+    return bool(
+        len({row[2] for row in case.rows}) > 1 and 0 < loops < 0.9 * max(map(len, case.distinct))
+    )
+
+
 def two_kinds(case: Case) -> Doubt | None:
     request, table = case.request, case.table
     if request.bipartite is not None or table.bipartite:
@@ -71,7 +84,7 @@ def two_kinds(case: Case) -> Doubt | None:
     is_named = named_ends(table.headings or [])
     if is_headed and _headings_differ(table.sides) and values.overlap(*case.columns):
         shown = f"{table.sides[0]!r} and {table.sides[1]!r}"
-    elif not is_named and _are_counted_apart(case):
+    elif not is_named and (_are_counted_apart(case) or _are_ratings(case)):
         shown = "the two columns"
     else:
         return None

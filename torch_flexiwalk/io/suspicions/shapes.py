@@ -4,6 +4,7 @@ import contextlib
 import re
 
 from ..formats import adjacency, arrays, foreign
+from ..splitting import is_number
 from .case import Case, Doubt
 
 
@@ -44,7 +45,9 @@ def matrix(case: Case) -> Doubt | None:
         number in ("0", "1", "", "na", "true", "false") for row in numbers for number in row
     )
     is_sparse = frame.width > 3 and 2 * zeros > len(leading)
-    has_fractions = not frame.has_row_names and 2 * sum("." in n for n in leading) > len(leading)
+    has_fractions = not frame.has_row_names and 2 * sum(
+        "." in n and is_number(n) for n in leading
+    ) > len(leading)
     if not (
         is_binary or is_sparse or has_fractions or arrays.has_named_margins(case.content, frame)
     ):
