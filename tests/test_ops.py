@@ -198,7 +198,7 @@ def test_the_gil_is_released():
             frame = sys._current_frames()[main]
             inside.append(
                 frame.f_back is not None
-                and frame.f_back.f_code.co_name == "launch"
+                and frame.f_back.f_code.co_name == "run"
                 and "_ops" in frame.f_code.co_filename
             )
 

@@ -287,8 +287,8 @@ MUTANTS = {
     "timeline": ("core/timeline.h", "sum += slope *", "sum += 0.93 * slope *", timed_row),
     "key_search": (
         "cpu/key_search.h",
-        "{first, end - first}, wanted_)",
-        "{first, end - first}, wanted_) + 1",
+        "found = lesser(at + (keys",
+        "found = lesser(at + 1 + (keys",
         timed_row,
     ),
     "visited": (
