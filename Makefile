@@ -12,13 +12,16 @@ PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks
 # Two test processes share the cores, so idle threads must not spin.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-.PHONY: demo test lint format benchmark cuda-check sanitize fuzz install-check test-huge build
+.PHONY: demo test test-slow lint format benchmark cuda-check sanitize fuzz install-check test-huge build
 
 demo: $(VENV)/.examples build
 	$(BIN)/python examples/embed_node2vec.py
 
 test: $(VENV)/.test build
 	$(PYTEST)
+
+test-slow: $(VENV)/.test build
+	$(PYTEST) -m 'slow and not emulator'
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

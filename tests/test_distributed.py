@@ -80,6 +80,7 @@ def shard_lines(folder):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_rank_fails_the_job_and_a_rerun_completes_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in").write_text("".join(f"{i} {i * 7 % 50}\n{i} {i + 1}\n" for i in range(50)))

@@ -307,6 +307,7 @@ MUTANTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MUTANTS)
 def test_a_mutant_of_each_path_is_caught(monkeypatch, name):
     *change, case = MUTANTS[name]

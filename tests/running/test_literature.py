@@ -20,6 +20,8 @@ from support import (
 from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
