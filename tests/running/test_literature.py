@@ -20,9 +20,7 @@ from support import (
 from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 class Case:
