@@ -25,7 +25,7 @@ from walks import NODE2VEC, PRESETS, Bench
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from mutants import mutant  # noqa: E402
 
-_CHOICE = "core/cost_model.h", "return prefers_rejection("
+_CHOICE = "cpu/cost_model.h", "return prefers_rejection("
 ABLATIONS = {
     "random choice": (*_CHOICE, "return scramble(c.random.state) & 1; prefers_rejection("),
     "choice by degree": (*_CHOICE, "return row.size >= 1000; prefers_rejection("),
@@ -37,7 +37,7 @@ ABLATIONS = {
     ),
     # As rejection was before eRJS: every step reads the whole row to find its maximum.
     "no estimated bound": (
-        "core/cost_model.h",
+        "cpu/cost_model.h",
         "  // Outside this range",
         """Scope s = job.scope(c);
         volatile double top = 0;

@@ -28,7 +28,8 @@ struct CudaEngine {
     }
     const int64_t warps = (job.request.num_walks + cuda::kLanes - 1) / cuda::kLanes;
     with_proposal(job, [&](auto proposal) {
-      launch(nodes, warps, cuda::walk_kernel<Policy, decltype(proposal)::value>, job);
+      launch(nodes, warps, cuda::walk_kernel<Policy, decltype(proposal)::value>, job,
+             cuda::Settings::of(job));
     });
     if (!job.request.report_is_read) launch(nodes, 1, cuda::assert_no_fault<>, job.request);
   }

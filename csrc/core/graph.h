@@ -35,6 +35,12 @@ struct Graph {
     return stored_weight(edge);
   }
 
+  // Only where they are float32.
+  FW_INLINE float float_weight_at(int64_t edge) const {
+    FW_COUNT(weight_reads);
+    return weight.at<float>(weight_by_id ? id.integer(edge) : edge);
+  }
+
   // For a read that the walk may not use, and that then compiles away.
   FW_INLINE double stored_weight(int64_t edge) const {
     return weight.data ? weight.real(weight_by_id ? id.integer(edge) : edge) : 1.0;

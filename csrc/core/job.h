@@ -182,7 +182,7 @@ struct Job {
   }
 
   FW_INLINE void dead_end(Cursor& c) const {
-    bool restarts = request.restart > 0;
+    bool restarts = bits_as<int64_t>(request.restart) > 0;  // which spares a GPU the fp64
     if constexpr (Policy::kRestarts) {
       Scope s = scope(c);
       restarts |= policy.restart(s, c.walker) > 0;

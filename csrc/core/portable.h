@@ -22,7 +22,7 @@
 
 #define FW_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
-// The warp emulator defines this to count weight reads and random numbers.
+// The warp emulator defines this to count weight reads, random numbers and detours through fp64.
 #ifndef FW_COUNT
 #define FW_COUNT(event)
 #endif

@@ -74,7 +74,10 @@ struct Pool {
 };
 
 // Outside this range a dart would overflow or lose its precision.
-FW_INLINE bool is_in_scale(double x) { return x > 0x1p-900 && x < 0x1p900; }
+FW_INLINE bool is_in_scale(double x) {
+  const uint64_t bits = bits_as<uint64_t>(x);  // which spares a GPU the fp64
+  return bits > bits_as<uint64_t>(0x1p-900) && bits < bits_as<uint64_t>(0x1p900);
+}
 
 // Completes the pool of a step whose row is not empty. False if the step must be scanned.
 template <Proposal kProposal, class Policy>

@@ -153,41 +153,4 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
   return -1;
 }
 
-// One whole trial. Returns the accepted candidate, whose node is in `dst`, or -1. A fault in the
-// scope calls for a scan.
-template <Proposal kProposal, class Policy>
-FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, typename Job<Policy>::Cursor& c,
-                        Pool pool, const Limits& limits, Envelope& envelope, int32_t& dst) {
-  const Graph& graph = job.graph;
-  const int32_t prev = c.walker.prev;
-  Dart dart{c.random.uniform() * envelope.near, 0, 0, prev};
-  const Row row = pool.row;
-  if constexpr (Policy::kOutliers != Outliers::kNone) {
-    if (dart.height >= envelope.body)
-      return settle_region<kProposal>(job, s, c, row, envelope.body, dart.height - envelope.body,
-                                      dst);
-  } else if (kCanFold<Policy> && dart.height >= envelope.body) {
-    if (dart.height >= envelope.back) {
-      aim(dart, c.random, graph.row(prev));
-      dart.dst = proposed_neighbour(graph, prev, dart);
-    }
-    if ((dst = dart.dst) == kNoNode) return -1;
-    return settle_outlier<kProposal>(job, s, c, row, limits, envelope, dart, graph.find(row, dst));
-  }
-  if constexpr (Policy::kWindow == Window::kClass) {
-    if (job.draws_classes() && !draw_class<kProposal>(job, c, pool)) return s.fault = 1, -1;
-  }
-  propose<kProposal>(job, c.random, c.walker.node, pool, dart);
-  if ((dst = dart.dst) == kNoNode) return -1;
-  Verdict verdict =
-      dst == prev ? judge(limits, kBack, dart.height) : judge_unplaced(limits, dart.height);
-  if (verdict.open()) {
-    const bool near = Policy::kAsksAdjacency && prev >= 0 && graph.find(graph.row(prev), dst) >= 0;
-    if (dst != prev)
-      verdict = near ? judge(limits, kNear, dart.height) : judge(limits, kFar, dart.height);
-    if (verdict.open()) verdict.accept = under_weight<kProposal>(job, s, c, row, dart, near);
-  }
-  return verdict.accept ? proposed_edge<kProposal>(job, dart) : -1;
-}
-
 }  // namespace flexiwalk

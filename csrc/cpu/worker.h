@@ -2,8 +2,8 @@
 // counters, and the serial reservoir scan.
 #pragma once
 
-#include "core/cost_model.h"
 #include "core/reservoir.h"
+#include "cpu/cost_model.h"
 #include "cpu/filler.h"
 
 namespace flexiwalk::cpu {

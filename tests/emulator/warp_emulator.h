@@ -36,6 +36,7 @@ namespace emulator {
 
 struct Counters {
   int64_t weight_reads, random_numbers;
+  int64_t detours;       // through fp64
   int64_t mixed_rounds;  // of a walk kernel: lanes in trials, lanes to scan and idle lanes at once
 };
 inline Counters counters;
@@ -260,6 +261,8 @@ inline void run(unsigned blocks, unsigned threads, uint32_t schedule, std::funct
 
 inline int __ffs(unsigned x) { return __builtin_ffs(x); }
 inline void __trap() { emulator::yield(emulator::Lane::kTrapped); }
+
+inline void atomicOr(unsigned long long* address, unsigned long long bits) { *address |= bits; }
 
 template <class T, class U>
 T atomicAdd(T* address, U amount) {

@@ -17,7 +17,7 @@ from support import (
     sample,
     tangle,
 )
-from torch_flexiwalk.base import engines
+from torch_flexiwalk.base import engines, toolchain
 from torch_flexiwalk.compiler import build
 from torch_flexiwalk.graph import internals
 from torch_flexiwalk.running.kernel_call import Options, launch
@@ -44,7 +44,7 @@ def test_warps_mix_both_samplers_with_finished_lanes():
     edges, walk = tangle(1), fw.Node2Vec(0.25, 4)
     graph, samples, mixed = edges.graph(index=False), [], 0
     for chunk in range(500):  # so few walkers that most rounds have idle lanes
-        options = {"seed": 1, "first_walk": 41 * chunk, "cost_ratio": 16, "return_edges": True}
+        options = {"seed": 1, "first_walk": 41 * chunk, "cost_ratio": 150, "return_edges": True}
         samples.append(torch.cat(graph.walk([0] * 41, 3, walk, **options), dim=1))
         mixed += emulation.counts()["mixed_rounds"]
     assert mixed > 500
@@ -61,6 +61,37 @@ def test_the_reservoir_reads_each_weight_once_and_jumps():
 def test_rejection_reads_a_few_weights():
     STAR.graph(index=False).walk([0] * 100, 1, sampler="rejection", seed=0)
     assert 100 <= emulation.counts()["weight_reads"] < 100 * 3
+
+
+@pytest.mark.parametrize(
+    ("case", "walk", "index"),
+    [
+        ("plain", fw.DeepWalk(), True),
+        ("filtered", fw.Node2Vec(2, 0.5), True),
+        ("searched", fw.Node2Vec(2, 0.5), False),
+    ],
+)
+def test_the_prices_are_those_of_the_sectors_read(monkeypatch, case, walk, index):
+    generator, nodes, degree = torch.Generator().manual_seed(0), 4096, 256
+    col = torch.randint(nodes, (nodes * degree,), generator=generator)
+    weight = 1 + 4 * torch.rand(len(col), generator=generator)
+    monkeypatch.setattr(engines, "engine_of", lambda home: engines.CPU)
+    graph = internals(fw.Graph(torch.arange(nodes + 1) * degree, col, weight, index=index)).prepared
+    per_edge = [*graph.complete().csr[1:6], *graph.plain.parts.values()]
+    monkeypatch.setattr(engines, "engine_of", lambda home: emulation.TRACED)
+
+    def weights_worth(sampler, steps):
+        """What a trial or a scanned edge reads, if no step finds another's in the cache."""
+        sectors = units = 0
+        for prev in range(steps):
+            options = Options(prev, sampler=sampler, prev=[prev])
+            with emulation.tracing(per_edge) as read:
+                report = launch(graph, col[[prev * degree]], 1, walk, options, counts=True).report
+            sectors, units = sectors + len(read), units + report.trials + report.scanned_edges
+        return sectors * 32 / weight.itemsize / units
+
+    counted = weights_worth("rejection", 300), weights_worth("reservoir", 10)
+    assert getattr(toolchain.CUDA.prices, case) == pytest.approx(counted, rel=0.15)
 
 
 def test_the_summary_kernel_agrees_with_the_cpu(monkeypatch):

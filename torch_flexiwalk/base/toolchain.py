@@ -9,6 +9,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries the headers; a checkout has them beside the package.
@@ -21,6 +22,14 @@ EXTRA_FLAGS = tuple(shlex.split(os.environ.get("FLEXIWALK_CXXFLAGS", "")))  # co
 NVCC_FLAGS = (*_COMMON, "-O3", "--fmad=false", "-DUSE_CUDA")
 
 
+class Prices(NamedTuple):
+    """Of a preset's trial and of its scanned edge, in plain edges scanned."""
+
+    plain: tuple[float, float]
+    filtered: tuple[float, float]  # with a test of adjacency, on a graph that has its indexes
+    searched: tuple[float, float]  # likewise, on one that has none
+
+
 @dataclass(frozen=True)
 class Engine:
     """Something that runs walks. Its operators are named `<name>_<walk>`."""
@@ -30,8 +39,7 @@ class Engine:
     suffix: str = ".cpp"
     include_dirs: tuple[Path, ...] = (HEADERS,)
     flags: tuple[str, ...] = ()
-    # The cost of a trial, in edges scanned. Measured on a CPU; on a GPU it is a guess.
-    cost_ratio: float = 15.0
+    prices: Prices = Prices((15, 1), (15, 3), (15, 6))  # timed on a CPU
     library: str = "cpu"  # the prefix of the operators that no walk is part of
 
     @functools.cached_property
@@ -41,7 +49,8 @@ class Engine:
 
 
 CPU = Engine("cpu", "bindings/cpu_walk.h")
-CUDA = Engine("cuda", "bindings/cuda_walk.cuh", ".cu", library="cuda")
+_BY_SECTORS_READ = Prices((10, 1), (15, 3), (26, 3))  # see docs/cuda.md
+CUDA = Engine("cuda", "bindings/cuda_walk.cuh", ".cu", prices=_BY_SECTORS_READ, library="cuda")
 
 
 def cxx() -> str | None:

@@ -38,11 +38,13 @@ class Binding(NamedTuple):
 
 
 def _cost_ratio(graph: Prepared, analysis: Analysis, mode: Trials, engine: Engine) -> float:
-    """Of a trial to a scanned edge. The constants were measured on a CPU."""
-    scan = 1.5 if analysis.keying and mode is analysis.plain else 1
+    """Of a trial to a scanned edge."""
+    trial, scan = engine.prices.plain
     if mode.asks_adjacency:
-        scan = 3 if graph.indexed else 6
-    return (engine.cost_ratio + mode.costs.trial) / (scan + mode.costs.scan)
+        trial, scan = engine.prices.filtered if graph.indexed else engine.prices.searched
+    elif analysis.keying and mode is analysis.plain:
+        scan *= 1.5
+    return (trial + mode.costs.trial) / (scan + mode.costs.scan)
 
 
 def _keys(

@@ -1,9 +1,11 @@
 // Takes the place of csrc/bindings/cuda_launch.cuh, so that the CUDA operators run on CPU tensors.
 //
 // EMULATOR_GRID is "<blocks> <threads per block> <schedule seed>". After each launch,
-// EMULATOR_COUNTS holds "<weight reads> <random numbers> <mixed rounds>".
+// EMULATOR_COUNTS holds "<weight reads> <random numbers> <detours> <mixed rounds>". If
+// EMULATOR_ERROR is set, a launch fails with that message.
 #pragma once
 
+#include "read_trace.h"
 #include "warp_emulator.h"
 
 #include <stdio.h>
@@ -26,11 +28,16 @@ void launch(const Tensor&, int64_t warps, void (*kernel)(Parameters...), const V
   unsigned blocks = 2, threads = 96, schedule = 0;
   if (const char* grid = getenv("EMULATOR_GRID"))
     sscanf(grid, "%u %u %u", &blocks, &threads, &schedule);
+  if (const char* error = getenv("EMULATOR_ERROR")) throw std::runtime_error(error);
+  const char* trace = getenv("EMULATOR_TRACE");
+  emulator::trace = reinterpret_cast<emulator::Trace*>(trace ? atoll(trace) : 0);
   emulator::counters = {};
   emulator::run(lesser<int64_t>(blocks, warps), threads, schedule, [&] { kernel(values...); });
-  const auto [weights, numbers, mixed] = emulator::counters;
-  const std::string counts =
-      std::to_string(weights) + " " + std::to_string(numbers) + " " + std::to_string(mixed);
+  emulator::trace = nullptr;
+  const auto [weights, numbers, detours, mixed] = emulator::counters;
+  std::string counts;
+  for (const int64_t count : {weights, numbers, detours, mixed})
+    counts += std::to_string(count) + " ";
   setenv("EMULATOR_COUNTS", counts.c_str(), 1);
 }
 

@@ -1,4 +1,5 @@
-// The cost model that picks a sampler at each step (Park et al., EuroSys 2026, section 4.1).
+// The cost model that picks a sampler at each step (Park et al., EuroSys 2026, section 4.1), at a
+// CPU's prices.
 //
 // A scan costs one unit an edge. A trial costs `cost_ratio` units, and succeeds with probability
 // (estimated weight) / (envelope). The ratio is an argument, never a timing, so seeds reproduce.
