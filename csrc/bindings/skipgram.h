@@ -12,8 +12,8 @@
 
 namespace flexiwalk::bindings {
 
-// `sampling` is {keep, noise, type offsets, frozen}, and `integers` {window, negatives, seed, first
-// walk, instruction set}. `totals` and `scratch` have a row for each worker.
+// `sampling` is {keep, noise, type offsets, frozen, pace}, and `integers` {window, negatives, seed,
+// first walk, instruction set}. `totals` and `scratch` have a row for each worker.
 template <class Engine>
 void skipgram(Tensor input, Tensor output, Tensor walks, Tensors sampling,
               std::vector<int64_t> integers, std::vector<double> rates, Tensor totals,
@@ -30,6 +30,7 @@ void skipgram(Tensor input, Tensor output, Tensor walks, Tensors sampling,
                           pointer<int64_t>(sampling[2]),
                           sampling[2].numel() - 1,
                           pointer<bool>(sampling[3]),
+                          pointer<float>(sampling[4]),
                           static_cast<int32_t>(integers[0]),
                           static_cast<int32_t>(integers[1]),
                           rates[0],

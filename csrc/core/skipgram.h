@@ -21,6 +21,7 @@ struct Training {
   const int64_t* type_offsets;
   int64_t num_types;
   const bool* frozen;  // nodes whose vectors must not change; null if there are none
+  const float* pace;   // on a GPU, what each node's steps are multiplied by; null for 1
   int32_t window, negatives;
   double first_rate, last_rate;
   uint64_t seed, first_walk;

@@ -1,7 +1,8 @@
 // Skip-gram on CUDA: a warp to a walk, a lane to every 32nd dimension.
 //
 // All lanes draw the same random numbers, so they agree on each window without communicating.
-// Warps update the tables with atomic adds and no locks.
+// Warps update the tables with atomic adds and no locks. A node that many warps hold at once has a
+// slower pace: see torch_flexiwalk/skipgram/crowding.py.
 #pragma once
 
 #include "core/skipgram.h"
@@ -56,6 +57,7 @@ __device__ __forceinline__ float train_window(const Training& t, const Scratch& 
     squares += context_repeats * target_repeats * scratch.gradients[pair] * scratch.gradients[pair];
   }
   const float factor = damping(warp.sum(squares), rate);
+  const auto scale = [&](int32_t node) { return t.pace ? factor * t.pace[node] : factor; };
 
   for (int64_t d = warp.member; d < t.dim; d += kLanes) {
     for (int32_t k = 0; k < targets; ++k) {
@@ -66,11 +68,13 @@ __device__ __forceinline__ float train_window(const Training& t, const Scratch& 
     for (int64_t i = first; i <= last; ++i) {
       float delta = 0;
       for (int32_t k = 0; k < targets; ++k) delta = fmaf(gradient(i, k), output(k)[d], delta);
-      if (i != centre && !t.is_frozen(scratch.nodes[i])) atomicAdd(input(i) + d, factor * delta);
+      if (i != centre && !t.is_frozen(scratch.nodes[i]))
+        atomicAdd(input(i) + d, scale(scratch.nodes[i]) * delta);
     }
     for (int32_t k = 0; k < targets; ++k)
       if (scratch.targets[k] != kNoNode && !t.is_frozen(scratch.targets[k]))
-        atomicAdd(output(k) + d, factor * scratch.deltas[k * kLanes + warp.member]);
+        atomicAdd(output(k) + d,
+                  scale(scratch.targets[k]) * scratch.deltas[k * kLanes + warp.member]);
   }
   __syncwarp(kAllLanes);
   return loss;

@@ -10,15 +10,12 @@ from torch import Tensor, nn
 
 from ..base import checks, engines, memory
 from ..preparing import candidates, csr
-from . import divergence
+from . import crowding, divergence
 
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 # Subsampling never thins a node below this multiple of the mean frequency. Otherwise a small
 # graph, where every node is frequent, would lose most of its walks.
 _SUBSAMPLE_FLOOR = 2.0
-# A GPU gets a warp for this many nodes, so that few warps update one vector at once.
-_NODES_PER_WARP = 16
-_MAX_WARPS = 8192
 _WATCHED_NODES = 64  # of a batch; divergence spreads to every node that is trained
 
 
@@ -135,20 +132,26 @@ class SkipGram(nn.Module):
         engine = engines.engine_of(home)
         workers, words = torch.get_num_threads(), 0
         if engine is not engines.CPU:  # the sizes of Scratch in csrc/cuda/skipgram_kernel.cuh
-            workers = min(len(self.input) // _NODES_PER_WARP + 1, _MAX_WARPS)
+            workers = crowding.warps(len(self.input))
             span = min(2 * self.window + 1, walks.size(1))
             words = walks.size(1) + (1 + self.negatives) * (1 + 32 + span)
         is_serial = self.deterministic or torch.are_deterministic_algorithms_enabled()
         workers = 1 if is_serial else min(workers, len(walks))
+        walks, pace = walks.to(home).contiguous(), engines.nothing(home)
+        sampling = keep, noise, offsets = [
+            b.to(home) for b in (self.keep, self.noise, self.type_offsets)
+        ]
+        if engine is not engines.CPU and workers > 1:
+            pace = crowding.pace(walks, keep, noise, offsets, workers, self.window, self.negatives)
         frozen = engines.nothing(home) if self._frozen is None else self._frozen
         totals = torch.zeros((workers, 2), dtype=torch.float64, device=home)
         tables = [table.detach().to(home).contiguous() for table in (self.input, self.output)]
-        watched = walks[:_WATCHED_NODES, 0].to(home).clamp(min=0).long()
+        watched = walks[:_WATCHED_NODES, 0].clamp(min=0).long()
         before = divergence.longest(*(table[watched] for table in tables))
         engines.operator(engine, "skipgram")(
             *tables,
-            walks.to(home).contiguous(),
-            [buffer.to(home) for buffer in (self.keep, self.noise, self.type_offsets, frozen)],
+            walks,
+            [*sampling, frozen.to(home), pace],
             [self.window, self.negatives, self.seed, self.walks_seen, _instruction_set()],
             rates,
             totals,
