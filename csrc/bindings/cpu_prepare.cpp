@@ -1,9 +1,9 @@
 // The operators that sort and index a graph on the CPU.
-#include <atomic>
 #include <mutex>
 
 #include "bindings/candidates.h"
 #include "bindings/threads.h"
+#include "core/symmetry.h"
 #include "cpu/filler.h"
 #include "cpu/indexes.h"
 #include "cpu/survey.h"
@@ -65,13 +65,11 @@ int64_t survey(Tensor rowptr, Tensor col, Tensor narrow) {
   return total.findings();
 }
 
-bool is_symmetric(Tensors tensors) {
+void imbalance(Tensors tensors, Tensor sum) {
   const Graph graph = graph_of(tensors);
-  std::atomic<uint64_t> imbalance{0};
-  for_each_row(tensors[0], [&](int64_t node, Row row) {
-    imbalance.fetch_add(cpu::imbalance_of_row(graph, node, row), std::memory_order_relaxed);
+  for_each_row(tensors[0], [&, out = pointer<uint64_t>(sum)](int64_t node, Row) {
+    __atomic_fetch_add(out, imbalance_of_row(graph, node, Solo{}), __ATOMIC_RELAXED);
   });
-  return imbalance == 0;
 }
 
 void fill_filter(Tensors tensors, Tensor filter) {
@@ -126,11 +124,11 @@ void sort_edges(Tensor rowptr, Tensor source, Tensor keys, Tensor order) {
 }  // namespace
 
 FW_OPERATOR(CPU, "cpu_summarize", "(Tensor[] graph, Tensor(a!) summary) -> ()", &summarize)
-FW_OPERATOR(CPU, "cpu_fill_filter", "(Tensor[] graph, Tensor(a!) filter) -> ()", &fill_filter)
-FW_OPERATOR(CPU, "cpu_fill_table", "(Tensor[] graph, int num_labels) -> ()", &fill_table)
+FW_OPERATOR(CPU, "cpu_fill_filter", FW_FILL_FILTER_SCHEMA, &fill_filter)
+FW_OPERATOR(CPU, "cpu_fill_table", FW_FILL_TABLE_SCHEMA, &fill_table)
 FW_OPERATOR(CPU, "cpu_weigh", FW_WEIGH_SCHEMA, &weigh)
 FW_OPERATOR(CPU, "cpu_row_statistics", FW_ROW_STATISTICS_SCHEMA, &row_statistics)
-FW_OPERATOR(CPU, "cpu_is_symmetric", "(Tensor[] graph) -> bool", &is_symmetric)
+FW_OPERATOR(CPU, "cpu_imbalance", FW_IMBALANCE_SCHEMA, &imbalance)
 FW_OPERATOR(CPU, "cpu_thresholds", FW_THRESHOLDS_SCHEMA, &thresholds)
 FW_OPERATOR(CPU, "cpu_survey", "(Tensor rowptr, Tensor col, Tensor(a!) narrow) -> int", &survey)
 FW_OPERATOR(CPU, "cpu_sort_edges",

@@ -1,12 +1,36 @@
 // The CUDA operators that no walk is part of.
+#include "bindings/candidates.h"
 #include "bindings/cuda_launch.cuh"
 #include "bindings/skipgram.h"
 #include "cuda/digest_kernel.cuh"
+#include "cuda/index_kernel.cuh"
 #include "cuda/skipgram_kernel.cuh"
 #include "cuda/summary_kernel.cuh"
 
 namespace flexiwalk::bindings {
 namespace {
+
+__global__ void idle_kernel() {}
+
+// Raises if the library has no code that the device of `place` can run.
+void probe(Tensor place) { launch(place, 1, idle_kernel); }
+
+void fill_filter(Tensors tensors, Tensor filter) {
+  const Graph graph = graph_of(tensors);
+  launch(filter, graph.num_nodes, cuda::filter_kernel, graph, pointer<uint64_t>(filter));
+}
+
+void imbalance(Tensors tensors, Tensor sum) {
+  const Graph graph = graph_of(tensors);
+  launch(sum, graph.num_nodes, cuda::imbalance_kernel, graph, pointer<int64_t>(sum));
+}
+
+void fill_table(Tensors tensors, int64_t num_labels) {
+  const Graph graph = graph_of(tensors);
+  const Candidates candidates = candidates_of(tensors, graph, num_labels, false);
+  launch(tensors[0], graph.num_nodes / cuda::kLanes + 1, cuda::weights_table_kernel, graph,
+         candidates, table_of(tensors, graph, candidates), scratch_of(tensors));
+}
 
 void summarize(Tensors tensors, Tensor summary) {
   const Graph graph = graph_of(tensors);
@@ -44,6 +68,10 @@ struct CudaTrainer {
 
 }  // namespace
 
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("probe"), "(Tensor place) -> ()", &probe)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("fill_filter"), FW_FILL_FILTER_SCHEMA, &fill_filter)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("imbalance"), FW_IMBALANCE_SCHEMA, &imbalance)
+FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("fill_table"), FW_FILL_TABLE_SCHEMA, &fill_table)
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("summarize"), "(Tensor[] graph, Tensor(a!) summary) -> ()",
             &summarize)
 FW_OPERATOR(FW_CUDA_KEY, FW_CUDA_NAME("digest"),

@@ -14,6 +14,7 @@
 namespace flexiwalk::bindings {
 
 inline void check(cudaError_t status) {
+  if (status != cudaSuccess) cudaGetLastError();  // or torch would take it for its own
   STD_TORCH_CHECK(status == cudaSuccess, "flexiwalk: CUDA error: ", cudaGetErrorString(status));
 }
 

@@ -15,6 +15,9 @@
   STABLE_TORCH_LIBRARY_FRAGMENT(flexiwalk_native, m) { m.def(name schema); } \
   STABLE_TORCH_LIBRARY_IMPL(flexiwalk_native, key, m) { m.impl(name, TORCH_BOX(function)); }
 
+#define FW_FILL_FILTER_SCHEMA "(Tensor[] graph, Tensor(a!) filter) -> ()"
+#define FW_FILL_TABLE_SCHEMA "(Tensor[] graph, int num_labels) -> ()"
+#define FW_IMBALANCE_SCHEMA "(Tensor[] graph, Tensor(a!) sum) -> ()"
 #define FW_ROW_STATISTICS_SCHEMA \
   "(Tensor rowptr, Tensor values, Tensor index, bool is_real, Tensor(a!) table) -> ()"
 #define FW_THRESHOLDS_SCHEMA "(Tensor[] graph, bool by_id, float gamma, Tensor(a!) out) -> ()"

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "core/graph.h"
-#include "core/random.h"
 
 namespace flexiwalk::cpu {
 
@@ -21,18 +20,6 @@ inline void fill_filter_row(const Graph& graph, Row row, uint64_t* filter) {
       filter[probe.word] |= probe.mask();
     }
   }
-}
-
-// A hash of each pair of nodes that has an edge, less the hash of its reverse. Over all rows these
-// cancel if the graph is symmetric, and otherwise only by a chance of 2^-64.
-inline uint64_t imbalance_of_row(const Graph& graph, uint64_t node, Row row) {
-  uint64_t sum = 0;
-  for (int64_t edge = row.begin; edge < row.end(); ++edge) {
-    const uint64_t dst = graph.col[edge];
-    if (edge == row.begin || graph.col[edge - 1] != graph.col[edge])
-      sum += scramble(node << 32 | dst) - scramble(dst << 32 | node);
-  }
-  return sum;
 }
 
 // Sorts a row of `order` by key, keeping equal keys in their order.

@@ -3,6 +3,8 @@
 See csrc/core/candidates.h and csrc/core/table.h.
 """
 
+import contextlib
+
 import torch
 from torch import Tensor
 
@@ -50,7 +52,7 @@ class Candidates:
         """Completes an alias table of the graph's weights."""
         parts = dict(self.parts)
         if "state" in parts and "alias" in parts:
-            parts |= _filled_on_host(csr, parts, self.num_labels)
+            parts |= _filled_alias(csr, parts, self.num_labels)
             del parts["state"]
             self.parts = parts
 
@@ -61,7 +63,7 @@ class Candidates:
             if "state" in parts:
                 offsets["state"] = _empty_state(csr)
             else:
-                offsets = _filled_on_host(csr, orders.among(parts) | offsets, self.num_labels)
+                offsets = _filled_alias(csr, orders.among(parts) | offsets, self.num_labels)
             self.parts = parts = parts | offsets
         return _listed(csr, parts)
 
@@ -71,7 +73,7 @@ class Candidates:
         if state is None or state is self._filled:
             return []
         self._filled, count = state, len(_listed(csr, self.parts))
-        return _listed(csr, self.parts | {"scratch": csr.col.new_empty(3 * len(csr.col))})[count:]
+        return _listed(csr, self.parts | _scratch(csr))[count:]
 
 
 def _listed(csr: Csr, parts: dict[str, Tensor]) -> list[Tensor]:
@@ -79,11 +81,22 @@ def _listed(csr: Csr, parts: dict[str, Tensor]) -> list[Tensor]:
     return [*csr, *(parts.get(name, none) for name in PARTS[:count])]
 
 
-def _filled_on_host(csr: Csr, parts: dict[str, Tensor], num_labels: int) -> dict[str, Tensor]:
+def _scratch(csr: Csr) -> dict[str, Tensor]:
+    return {"scratch": csr.col.new_empty(3 * len(csr.col))}
+
+
+def _filled_alias(csr: Csr, parts: dict[str, Tensor], num_labels: int) -> dict[str, Tensor]:
+    rows, engine = Csr.of(csr.rowptr, csr.col, csr.weight), engines.engine_of(csr.col.device)
+    alias = {name: part for name, part in parts.items() if name.startswith("alias")}
+    if engine is not CPU:
+        with contextlib.suppress(torch.OutOfMemoryError):  # the host needs no scratch
+            engines.operator(engine, "fill_table")(_listed(rows, parts | _scratch(csr)), num_labels)
+            return alias
     on_host = orders.moved(parts, HOST)
-    rows = Csr.of(csr.rowptr, csr.col, csr.weight).to(HOST)
-    engines.operator(CPU, "fill_table")(_listed(rows, on_host), num_labels)
-    return {name: on_host[name].to(csr.col.device) for name in parts if name.startswith("alias")}
+    engines.operator(CPU, "fill_table")(_listed(rows.to(HOST), on_host), num_labels)
+    return {
+        name: part if part.is_cpu else part.copy_(on_host[name]) for name, part in alias.items()
+    }
 
 
 def _empty_state(csr: Csr) -> Tensor:

@@ -1,5 +1,6 @@
 """Checks a caller's tensors, and brings them into the form that the engines read."""
 
+import contextlib
 import enum
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -121,9 +122,19 @@ def gather(tensor: Tensor, order: Tensor) -> Tensor:
     return torch.index_select(tensor.to(order.device), 0, order, out=result)
 
 
+def _order_on_device(rowptr: Tensor, keys: Tensor, source: Tensor | None) -> Tensor:
+    if source is None:
+        source = torch.repeat_interleave(rowptr.diff().int(), output_size=len(keys))
+    by_key = keys.argsort(stable=True).int()
+    return by_key[source[by_key].argsort(stable=True)]
+
+
 def edge_order(rowptr: Tensor, keys: Tensor, source: Tensor | None = None) -> Tensor:
     """The stable order of the edges by (source, key). `keys` is int32 or int64."""
     dtype = torch.int32 if len(keys) < 2**31 else torch.int64
+    if not keys.is_cpu and dtype == torch.int32:  # torch sorts no more on a GPU
+        with contextlib.suppress(torch.OutOfMemoryError):  # it takes several times the graph's room
+            return _order_on_device(rowptr, keys, source)
     order = memory.allocate(keys.shape, dtype, HOST)
     source = engines.nothing(HOST) if source is None else source.cpu()
     engines.operator(CPU, "sort_edges")(rowptr.cpu(), source, keys.cpu(), order)

@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 
 from ..base import engines, memory
-from ..base.engines import CPU, HOST
 from .csr import Csr
 
 
@@ -20,10 +19,13 @@ def summary(csr: Csr) -> Tensor:
 
 
 def edge_filter(csr: Csr) -> Tensor:
-    words = memory.allocate((len(csr.col) // 4 + 1,), torch.int64, HOST).zero_()
-    engines.operator(CPU, "fill_filter")(Csr.of(csr.rowptr, csr.col).to(HOST), words)
-    return words.to(csr.col.device)
+    device = csr.col.device
+    words = memory.allocate((len(csr.col) // 4 + 1,), torch.int64, device).zero_()
+    engines.operator(engines.engine_of(device), "fill_filter")(Csr.of(csr.rowptr, csr.col), words)
+    return words
 
 
 def is_symmetric(csr: Csr) -> bool:
-    return bool(engines.operator(CPU, "is_symmetric")(Csr.of(csr.rowptr, csr.col).to(HOST)))
+    total, engine = csr.rowptr.new_zeros(1), engines.engine_of(csr.col.device)
+    engines.operator(engine, "imbalance")(Csr.of(csr.rowptr, csr.col), total)
+    return not total.item()
