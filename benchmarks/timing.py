@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 import torch_flexiwalk as fw
+from torch_flexiwalk.base import engines
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -68,6 +69,9 @@ def table(title: str, columns: Iterable[str]) -> None:
 
 
 def describe_machine(device: str = "cpu") -> None:
+    """Exits if the figures would be the CPU engine's, under the name of a GPU."""
+    if device != "cpu" and (reason := engines.detour_reason(torch.device(device))):
+        raise SystemExit(f"no kernel would run on {device}: {reason}. Or pass --device cpu")
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     gpu = f", {torch.cuda.get_device_name(device)}" if device.startswith("cuda") else ""

@@ -74,6 +74,14 @@ class Edges:
         return rowptr, dst[order], None if weight is None else weight[order]
 
 
+def checked_device(name):
+    """Fails where the CPU engine would take a GPU's place, and so pass its tests for it."""
+    device = torch.empty(0, device=name).device
+    reason = device.type != "cpu" and engines.detour_reason(device)
+    assert not reason, f"no kernel runs on {device}: {reason}"
+    return name
+
+
 def dense(graph):
     rowptr, col, weight = graph.to_csr()
     weight = torch.ones(len(col)) if weight is None else weight.float()

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 import torch
 
+import timing
 import torch_flexiwalk as fw
-from support import ROOT, SAMPLERS, hub, tangle
+from support import ROOT, SAMPLERS, checked_device, hub, tangle
 from torch_flexiwalk.base import engines
 from torch_flexiwalk.graph import internals
 
@@ -164,6 +165,14 @@ def test_threads_share_a_graph():
     for thread in threads:
         thread.join()
     assert len(results) == 4 and all(torch.equal(result, results[0]) for result in results)
+
+
+def test_no_test_or_benchmark_takes_the_cpu_engine_for_a_gpu(monkeypatch):
+    monkeypatch.setattr(engines, "cuda_problem", lambda: "it was not built")
+    with pytest.raises(SystemExit, match="no kernel would run on cuda: it was not built"):
+        timing.describe_machine("cuda")
+    with pytest.raises(AssertionError, match="no kernel runs on meta: there is no engine"):
+        checked_device("meta")
 
 
 def test_a_device_with_no_engine_warns_once_and_names_the_fix(monkeypatch):

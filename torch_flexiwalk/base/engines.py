@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import re
 import warnings
 from typing import Any
 
@@ -10,6 +11,10 @@ import torch
 from .toolchain import CPU, CUDA, Engine
 
 HOST = torch.device("cpu")
+GPU_TYPE = "cuda"
+# What CUDA says when a library has no code that this GPU and driver can run.
+_NO_CODE = re.compile("no kernel image|invalid device function|PTX|driver version is insufficient")
+_REINSTALL = "reinstall with `FLEXIWALK_CUDA=1 pip install --no-build-isolation .`"
 
 
 def _load(library: str) -> str:
@@ -42,23 +47,52 @@ def cuda_problem() -> str | None:
 
 
 @functools.cache
-def _warn_of_detour(device_type: str) -> None:
-    reason = "there is no engine for them"
-    if device_type == "cuda":
-        reason = (
-            f"{cuda_problem()}. To walk on the GPU, install the CUDA toolkit that matches torch, "
-            "then reinstall with `FLEXIWALK_CUDA=1 pip install --no-build-isolation .`"
+def _launch_problem(gpu: torch.device) -> str | None:
+    try:
+        operator(CUDA, "probe")(nothing(gpu))
+    except RuntimeError as error:
+        if not _NO_CODE.search(str(error)):
+            raise
+        return (
+            f"the library was not built for {gpu} or its driver ({error}). To walk on it, set "
+            "TORCH_CUDA_ARCH_LIST to its compute capability, then"
         )
+    return None
+
+
+def detour_reason(device: torch.device) -> str | None:
+    """Why tensors on a device other than the CPU must go through the CPU engine, if they must."""
+    if device.type != GPU_TYPE:
+        return "there is no engine for them"
+    if problem := cuda_problem():
+        problem += ". To walk on the GPU, install the CUDA toolkit that matches torch, then"
+    else:
+        problem = _launch_problem(device)
+    return problem and f"{problem} {_REINSTALL}"
+
+
+@functools.cache
+def _warn_of_detour(device_type: str, reason: str) -> None:
     warnings.warn(f"{device_type} tensors go through the CPU engine: {reason}", stacklevel=2)
 
 
 def home_of(device: torch.device) -> torch.device:
     """Where the work for tensors on `device` is done."""
-    if device.type == "cuda" and cuda_problem() is None:
-        return device
-    if device.type != "cpu":
-        _warn_of_detour(device.type)
-    return HOST
+    if device.type == "cpu":
+        return HOST
+    if reason := detour_reason(device):
+        _warn_of_detour(device.type, reason)
+        return HOST
+    return device
+
+
+def check_not_captured(home: torch.device) -> None:
+    """For a call whose seed is drawn on the host, which a replay would not draw again."""
+    if home.type == GPU_TYPE and torch.get_device_module(GPU_TYPE).is_current_stream_capturing():
+        raise RuntimeError(
+            "a walk with no seed cannot be captured in a CUDA graph, since every replay would give "
+            "the same walks. Sample outside the capture, and copy the walks into its input"
+        )
 
 
 def engine_of(home: torch.device) -> Engine:

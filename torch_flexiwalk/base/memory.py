@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from . import engines
+
 _NEVER_TOO_LARGE = 1 << 28
 _HUGE_PAGE = 2 << 20
 # A training loop asks for the same few tables at each step, and fresh pages must be zeroed.
@@ -67,9 +69,10 @@ def _host_capacity() -> int:
 def check_room(size: int, device: torch.device, subject: str, advice: str = "") -> None:
     if size <= _NEVER_TOO_LARGE:
         return
-    if device.type == "cuda":
-        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-        capacity = torch.cuda.mem_get_info(device)[0] + cached
+    if device.type == engines.GPU_TYPE:
+        gpu = torch.get_device_module(device)
+        cached = gpu.memory_reserved(device) - gpu.memory_allocated(device)
+        capacity = gpu.mem_get_info(device)[0] + cached
     else:
         capacity = _host_capacity()
     if size > capacity:
