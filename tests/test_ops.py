@@ -10,7 +10,7 @@ import torch
 from torch._subclasses import FakeTensorMode
 
 import torch_flexiwalk as fw
-from support import python, tangle
+from support import checked_device, python, tangle
 from torch_flexiwalk import ops
 from torch_flexiwalk.base.stamps import Caution
 from torch_flexiwalk.preparing import csr
@@ -22,7 +22,8 @@ DEVICES = ["cpu"] + ["cuda"] * torch.cuda.is_available()
 @pytest.fixture(params=DEVICES)
 def tensors(request):
     rowptr, col, weight = tangle(2, directed=False).csr()
-    return [t.to(request.param) for t in (rowptr, col, torch.arange(70) % 7, weight)]
+    device = checked_device(request.param)
+    return [t.to(device) for t in (rowptr, col, torch.arange(70) % 7, weight)]
 
 
 def test_the_schema():
@@ -198,7 +199,7 @@ def test_the_gil_is_released():
             frame = sys._current_frames()[main]
             inside.append(
                 frame.f_back is not None
-                and frame.f_back.f_code.co_name == "run"
+                and frame.f_back.f_code.co_name == "start"
                 and "_ops" in frame.f_code.co_filename
             )
 

@@ -109,6 +109,8 @@ def _sample(
         graph = _graph_behind(rowptr, options.live)
     else:
         graph = prepared(rowptr, col, label, Caution(True, options.live is False))
+    if drawn is not None:
+        engines.check_not_captured(graph.home)
     nodes, edges, _ = launch(graph, start, length, walk, options, weight=weight, traced=True)
     no_edges = col.new_empty(0, dtype=torch.int64)
     return nodes.to(col.device), edges.to(col.device) if options.return_edges else no_edges

@@ -192,10 +192,10 @@ def test_the_default_device_and_compiled_code_change_nothing():
 
 def test_a_slow_walk_goes_in_short_calls(monkeypatch):
     """So that Ctrl-C is prompt. The clock is a model: a millisecond for each walk."""
-    sizes, run = [], Call.run
+    sizes, run = [], Call.stage
     monkeypatch.setattr(
         Call,
-        "run",
+        "stage",
         lambda self, start, *a, **k: sizes.append(len(start)) or run(self, start, *a, **k),
     )
     monkeypatch.setattr(time, "monotonic", lambda: sum(sizes) / 1000)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ..base import engines
 from ..running.kernel_call import Call, Options
+from ..running.staged import run_together
 from .counters import Stretch
 
 _CELLS_A_THREAD = 1 << 19  # so the most that one thread counts of a start by itself
@@ -90,7 +91,7 @@ class Walks:
         while done < len(start):
             size = max(self._pace // width, torch.get_num_threads())
             size = min(size, -(-len(start) // len(self._calls)))
-            began = time.monotonic()
+            began, staged = time.monotonic(), []
             for call in self._calls:
                 part, skipped = slice(done, done + size), number + done * (streams is None)
                 options = self._options._replace(
@@ -98,8 +99,9 @@ class Walks:
                     prev=None if prev is None else prev[part],
                 )
                 own = None if streams is None else streams[part]
-                pieces.append(call.run(start[part], length, options, own, skipped=skipped).nodes)
+                staged.append(call.stage(start[part], length, options, own, skipped=skipped))
                 done += size
+            pieces += [result.nodes for result in run_together(staged)]
             if (seconds := time.monotonic() - began) > 0.2:
                 self._pace = size * width // 2
             elif seconds < 0.02:

@@ -60,7 +60,7 @@ def count(
         Call(graph, question.walk, options, weight, num_walks * length, num_walks)
         for graph in replicas
     ]
-    calls[0].run(start[:0], length, options._replace(prev=None))  # checks the other options
+    calls[0].stage(start[:0], length, options._replace(prev=None))  # checks the other options
 
     dtype = torch.get_default_dtype() if question.shares else torch.int64
     result: results.Ranked | results.Sparse

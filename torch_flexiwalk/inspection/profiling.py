@@ -9,7 +9,8 @@ from torch import Tensor
 
 from ..base import checks
 from ..graph import Graph, as_graph, internals
-from ..running.kernel_call import Options, Report, launch
+from ..running.kernel_call import Options, launch
+from ..running.staged import Report
 from ..walks import Walk
 
 

@@ -1,13 +1,11 @@
-"""One call of a walk kernel: checks the options, makes the outputs, and words any fault.
+"""One call of a walk kernel: checks the options, and makes the outputs.
 
 csrc/bindings/walk.h is the other side.
 """
 
 import math
-import threading
 from typing import Any, NamedTuple, TypedDict
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,11 +16,11 @@ from ..walks import DeepWalk, Walk, fields
 from ..walks.temporal import Temporal
 from . import slowness
 from .kernel_arguments import bind
+from .staged import Result, Staged
 from .time_checks import check_times
 
 SAMPLERS = {"auto": 0, "rejection": 1, "reservoir": 2}
 _DEFAULT_WALK = DeepWalk()
-_BAD_START = -1
 
 
 class Options(NamedTuple):
@@ -48,42 +46,6 @@ class Keywords(TypedDict, total=False):
     cost_ratio: float | None
     live: bool | None
     prev: Any
-
-
-class Report(NamedTuple):
-    """In the order of Cell in csrc/core/job.h."""
-
-    fault: int
-    fault_walk: int
-    fault_node: int
-    rejection_steps: int
-    reservoir_steps: int
-    trials: int
-    scanned_edges: int
-    unbounded_steps: int
-    in_loops: int
-    next_walk: int
-
-
-class Result(NamedTuple):
-    nodes: Tensor
-    edges: Tensor  # empty unless asked for
-    report: Report | None  # None where the device was not waited for
-
-
-class _HostReport(threading.local):
-    """One report for each thread, handled through NumPy because torch is slow to call."""
-
-    def __init__(self) -> None:
-        self.cells = np.zeros(len(Report._fields), dtype=np.int64)
-        self._tensor = torch.from_numpy(self.cells)
-
-    def cleared(self) -> Tensor:
-        self.cells.fill(0)
-        return self._tensor
-
-
-_host_report = _HostReport()
 
 
 def output_dtype(start: Tensor) -> torch.dtype:
@@ -158,7 +120,7 @@ class Call:
         self._bound = bind(graph, walk, self._engine, bool(options.return_edges), live, caution)
         self._is_users = not (self._bound.is_preset or type(walk) is Temporal)
 
-    def run(
+    def stage(
         self,
         start: Tensor,
         length: int,
@@ -166,10 +128,13 @@ class Call:
         streams: Tensor | None = None,
         counts: bool = False,
         skipped: int = 0,
-    ) -> Result:
+    ) -> Staged:
         """`streams` numbers the walks, in place of 0, 1, 2... A message adds `skipped` to that."""
-        graph, bound, engine, count = self.graph, self._bound, self._engine, start.numel()
+        graph, bound, count = self.graph, self._bound, start.numel()
         home, none, wants_edges = graph.home, graph.nothing, bool(options.return_edges)
+        on_host = graph.is_on_host
+        if options.seed is None and not on_host:
+            engines.check_not_captured(home)
         prev = []
         if options.prev is not None:
             prev.append(checked_prev(options.prev, count, graph.num_nodes).to(home).contiguous())
@@ -184,56 +149,54 @@ class Call:
         )
         if length >= 2**31 - 1:
             raise ValueError(f"walk_length must be less than {2**31 - 1}, got {length}")
-        on_host = graph.is_on_host
         if not (on_host and start.is_cpu) and start.device != home:
             checks.nodes("start", start, graph.num_nodes)
             start = start.to(home)
         nodes = torch.empty(count, length + 1, dtype=dtype, device=home)
         edges = torch.empty(count, length, dtype=torch.int64, device=home) if wants_edges else none
-        report = (
-            _host_report.cleared()
-            if on_host
-            else nodes.new_zeros(len(Report._fields), dtype=torch.int64)
-        )
 
         # A preset can fail only on its start nodes, which a GPU then reports by itself.
         waits = counts or on_host or not bound.is_preset
         judges = not (bound.is_preset or program.has_warned) and options.sampler == "auto"
         # Counting is dear on a GPU.
-        counts = counts or (judges and (engine.fills_lazily or not program.is_judged))
-        if count > 0:
-            bound.kernel(
-                bound.tensors
-                if engine.fills_lazily
-                else bound.tensors + bound.candidates.room_to_fill(graph.csr),
-                bound.arrays,
-                [*integers, waits, counts, *bound.integers],
-                reals + bound.reals,
-                start.contiguous(),
-                none if streams is None else streams.to(home).contiguous(),
-                nodes,
-                edges,
-                report,
-                *prev,
-            )
-        if not waits:
-            return Result(nodes, edges, None)
+        counts = counts or (judges and (self._engine.fills_lazily or not program.is_judged))
+        arguments = (
+            bound.arrays,
+            [*integers, waits, counts, *bound.integers],
+            reals + bound.reals,
+            start.contiguous(),
+            none if streams is None else streams.to(home).contiguous(),
+            nodes,
+            edges,
+        )
+        return Staged(
+            graph,
+            bound,
+            self._engine,
+            arguments,
+            prev,
+            skipped,
+            waits,
+            wants_bounds,
+            judges and counts,
+        )
 
-        outcome = Report._make((_host_report.cells if on_host else report).tolist())
-        if outcome.fault == _BAD_START:
-            checks.nodes("start", start, graph.num_nodes)
-        if outcome.fault:
-            site, kind = divmod(outcome.fault, 16)
-            number = outcome.fault_walk if streams is None else int(streams[outcome.fault_walk])
-            place = f"at node {outcome.fault_node} in walk {skipped + number}"
-            raise program.sites[site].error(kind, program.title, place)
-        if outcome.unbounded_steps and wants_bounds:
-            slowness.warn_of_no_bound(program, "at some steps", program.analysis.riskiest)
-        if judges and counts:
-            steps = outcome.rejection_steps + outcome.reservoir_steps
-            work = outcome.trials, outcome.scanned_edges, outcome.in_loops
-            slowness.note_work(program, bound.mode, steps, *work)
-        return Result(nodes, edges, outcome)
+
+def call_for(
+    graph: Prepared,
+    start: Tensor,
+    length: int,
+    walk: Walk | None,
+    options: Options,
+    weight: Tensor | None,
+    streams: Tensor | None,
+    traced: bool = False,
+) -> Call:
+    """A Call of one batch."""
+    numbered = count = start.numel()
+    if streams is not None and count and isinstance(walk, Temporal):
+        numbered = int(streams.max()) + 1
+    return Call(graph, walk, options, weight, count * length, numbered, traced)
 
 
 def launch(
@@ -248,11 +211,6 @@ def launch(
     counts: bool = False,
     traced: bool = False,
 ) -> Result:
-    """A Call of one batch."""
-    start = checks.integers("start", start)
-    length, count = checks.integer("walk_length", walk_length), start.numel()
-    numbered = count
-    if streams is not None and count and isinstance(walk, Temporal):
-        numbered = int(streams.max()) + 1
-    call = Call(graph, walk, options, weight, count * length, numbered, traced)
-    return call.run(start, length, options, streams, counts)
+    start, length = checks.integers("start", start), checks.integer("walk_length", walk_length)
+    call = call_for(graph, start, length, walk, options, weight, streams, traced)
+    return call.stage(start, length, options, streams, counts).run()

@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..base import checks, memory
+from ..base import checks, engines, memory
 from ..preparing.prepared_graph import Prepared
 from ..walks import Walk
-from .kernel_call import Options, Result, checked_prev, launch, output_dtype
+from .kernel_call import Options, call_for, checked_prev, output_dtype
+from .staged import Staged, run_together
 
 
 def scramble(x: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
@@ -53,6 +54,8 @@ def walk_on_replicas(
     weight: Tensor | None,
     device: torch.device,
 ) -> tuple[Tensor, Tensor]:
+    if options.seed is None:
+        engines.check_not_captured(replicas[0].home)
     start = checks.integers("start", start)
     checks.nodes("start", start, replicas[0].num_nodes)
     length, count = checks.integer("walk_length", walk_length), len(start)
@@ -65,21 +68,17 @@ def walk_on_replicas(
     )
     shares = [share(0, count, part, len(replicas)) for part in range(len(replicas))]
 
-    def run(replica: Prepared, index: Tensor) -> Result:
-        return launch(
-            replica,
-            start[index],
-            length,
-            walk,
-            part_of(options, index),
-            weight=weight,
-            streams=index,
-        )
+    def stage(replica: Prepared, index: Tensor) -> Staged:
+        own, settings = start[index], part_of(options, index)
+        call = call_for(replica, own, length, walk, settings, weight, index)
+        return call.stage(own, length, settings, index)
 
     # GPUs run side by side anyway, and must stay on the caller's streams. CPUs need threads.
-    with ThreadPoolExecutor(len(replicas)) as pool:
-        on_host = all(replica.home.type == "cpu" for replica in replicas)
-        results = list((pool.map if on_host else map)(run, replicas, shares))
+    if all(replica.is_on_host for replica in replicas):
+        with ThreadPoolExecutor(len(replicas)) as pool:
+            results = list(pool.map(lambda *share: stage(*share).run(), replicas, shares))
+    else:
+        results = run_together(list(map(stage, replicas, shares)))
     nodes = torch.empty((count, length + 1), dtype=dtype, device=device)
     edges = torch.empty((count, width), dtype=torch.int64, device=device)
     for index, result in zip(shares, results, strict=True):
