@@ -33,9 +33,10 @@ def agreed_seed(seed: int | None) -> int:
 def add_up(tensor: Tensor) -> None:
     """Sums a contiguous tensor over the ranks, in place."""
     if place()[1] > 1:
-        needs_gpu = tensor.is_cpu and dist.get_backend() == "nccl"
+        served = [entry.partition(":")[0] for entry in dist.get_backend_config().split(",")]
+        place_to_add = tensor.device if tensor.device.type in served else torch.device(served[0])
         for chunk in tensor.detach().view(-1).split(_CHUNK):
-            reachable = chunk.cuda() if needs_gpu else chunk
+            reachable = chunk.to(place_to_add)
             dist.all_reduce(reachable)
             chunk.copy_(reachable)
 
