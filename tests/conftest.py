@@ -5,11 +5,41 @@ import pytest
 import torch
 
 import emulation
+import stand_in
 from graph_files import Reader
-from support import DATA, ROOT
+from support import DATA, ROOT, checked_device
 from torch_flexiwalk.base import engines
 
 os.environ.setdefault("FLEXIWALK_CACHE", str(ROOT / "build" / "test-cache"))
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--stand-in",
+        action="store_true",
+        help="run only the tests that take a device, and on the stand-in for a GPU",
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("stand_in"):
+        stand_in.install()
+
+
+def pytest_generate_tests(metafunc):
+    gpus = ["cuda"] * torch.cuda.is_available()
+    kinds = ["cpu", pytest.param("emulated", marks=pytest.mark.emulator), *gpus]
+    if metafunc.config.getoption("stand_in"):
+        kinds = gpus = [stand_in.NAME]
+    if "device" in metafunc.fixturenames:
+        metafunc.parametrize("device", kinds, indirect=True)
+    if "gpu" in metafunc.fixturenames:
+        metafunc.parametrize("gpu", gpus, indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("stand_in"):
+        items[:] = [item for item in items if {"device", "gpu"} & set(item.fixturenames)]
 
 
 @pytest.fixture
@@ -19,15 +49,18 @@ def emulated(monkeypatch):
     monkeypatch.setattr(engines, "engine_of", lambda home: emulation.EMULATED)
 
 
-@pytest.fixture(
-    params=["cpu", pytest.param("emulated", marks=pytest.mark.emulator)]
-    + ["cuda"] * torch.cuda.is_available()
-)
+@pytest.fixture
+def gpu(request):
+    """A real one, or the stand-in."""
+    return checked_device(request.param)
+
+
+@pytest.fixture
 def device(request):
     if request.param == "emulated":
         request.getfixturevalue("emulated")
         return "cpu"
-    return request.param
+    return checked_device(request.param)
 
 
 @pytest.fixture
