@@ -95,7 +95,22 @@ def libraries() -> list[Extension]:
 
 
 class BuildLibraries(cpp_extension.BuildExtension):
+    has_begun = False
+
+    def build_extensions(self) -> None:
+        try:
+            super().build_extensions()
+        except Exception as error:
+            # torch checks the toolkit against the host's compiler before it builds anything.
+            needed = [extension for extension in self.extensions if not extension.optional]
+            if self.has_begun or needed == self.extensions:
+                raise
+            print(f"torch_flexiwalk: building without CUDA: {error}", file=sys.stderr)
+            self.extensions = needed
+            super().build_extensions()
+
     def build_extension(self, extension: Extension) -> None:
+        self.has_begun = True
         try:
             super().build_extension(extension)
         except Exception as error:
