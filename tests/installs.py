@@ -6,12 +6,13 @@ installs.py cuda VENV     the CUDA library, in an environment with a CUDA build 
 """
 
 import os
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import compiler_output
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -50,6 +51,7 @@ names = [f"cuda_{program.name}" for program in programs]
 assert not hasattr(torch.ops.flexiwalk_native, names[-1]) or device == "cuda"
 build.kernel(programs[-1], engines.CUDA)
 others = "summarize", "weigh", "row_statistics", "digest", "thresholds", "skipgram"
+others += "probe", "fill_filter", "imbalance", "fill_table"
 for name in (*names, *(f"cuda_{other}" for other in others)):
     operator = getattr(torch.ops.flexiwalk_native, name).default
     assert operator.has_kernel_for_dispatch_key("CUDA"), name
@@ -96,26 +98,12 @@ def use(python, work, script, **env):
     print(run(python, "use.py", cwd=work, FLEXIWALK_CACHE=str(work / "cache"), **env), end="")
 
 
-def check_registers(log):
-    pattern = r"entry function '(\w*walk_kernel\w*)' for 'sm_86'.*?"
-    pattern += r"(\d+) bytes spill stores, (\d+) bytes spill loads.*?Used (\d+) registers"
-    kernels = re.findall(pattern, log, re.DOTALL)
-    assert len(kernels) == 6 * 4 + 2 * 5, (
-        f"ptxas reported {len(kernels)} kernels"
-    )  # Temporal has two
-    for name, stores, loads, registers in kernels:
-        assert stores == loads == "0" and int(registers) <= 64, (name, stores, loads, registers)
-    counts = [int(kernel[3]) for kernel in kernels]
-    print(
-        f"sm_86: {len(kernels)} walk kernels, no spills, {min(counts)} to {max(counts)} registers"
-    )
-
-
 def main(route, argument, work):
     if route == "cuda":
         python = Path(argument).resolve() / "bin/python"
+        compiler_output.check_no_fp64(work)
         wheel, log = build_wheel(python, work, FLEXIWALK_CUDA="1")
-        check_registers(log)
+        compiler_output.check_resources(log)
         run(python, "-m", "pip", "install", "--no-deps", "--force-reinstall", wheel, cwd=work)
         use(python, work, WALK + CUDA, TORCH_CUDA_ARCH_LIST="8.6+PTX")
         return
