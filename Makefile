@@ -12,7 +12,7 @@ PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks
 # Two test processes share the cores, so idle threads must not spin.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-slow lint format benchmark cuda-check sanitize fuzz install-check test-huge build
+.PHONY: demo test test-slow lint format benchmark cuda-check gpu-report sanitize fuzz install-check test-huge build
 
 demo: $(VENV)/.examples build
 	$(BIN)/python examples/embed_node2vec.py
@@ -38,9 +38,14 @@ format: $(VENV)/.test
 benchmark: $(VENV)/.benchmarks build
 	$(BIN)/python benchmarks/walks.py $(ARGS)
 
+STAND_IN_TESTS ?= standin test_on_a_gpu.py
 cuda-check: $(VENV)/.test build .venv-cuda/.ready
 	$(PYTEST) -m emulator
+	$(PYTEST) --stand-in $(STAND_IN_TESTS:%=tests/%)
 	$(BIN)/python tests/installs.py cuda .venv-cuda
+
+gpu-report: $(VENV)/.test $(VENV)/.benchmarks build
+	$(BIN)/python benchmarks/gpu_report.py
 
 install-check: $(VENV)/.test
 	$(BIN)/python tests/installs.py wheel $(TORCH)
