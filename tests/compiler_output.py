@@ -8,7 +8,7 @@ from torch.utils import cpp_extension
 import torch_flexiwalk as fw
 from torch_flexiwalk.base import toolchain
 from torch_flexiwalk.compiler.program import translation_unit
-from torch_flexiwalk.walks import fields
+from torch_flexiwalk.walks import fields, presets
 
 KERNELS = 6 * 4 + 2 * 5  # for each preset and proposal; Temporal has two programs
 THREADS = 128  # kBlockThreads of csrc/cuda/warp.cuh
@@ -27,6 +27,10 @@ WITHOUT_DETOURS = """
 """
 
 
+def program_of(walk):
+    return fields.program_of(walk, fields.values_of(walk))
+
+
 def occupancy(registers, shared_bytes):
     by_registers = REGISTERS // (THREADS * -(-registers // 8) * 8)
     by_memory = SHARED_BYTES // (RESERVED_BYTES + -(-shared_bytes // 128) * 128)
@@ -39,16 +43,20 @@ def check_resources(log):
     pattern += r"(\d+) bytes spill loads.*?Used (\d+) registers[^\n]*?(\d+) bytes smem"
     kernels = [(name, *map(int, rest)) for name, *rest in re.findall(pattern, log, re.DOTALL)]
     assert len(kernels) == KERNELS, f"ptxas reported {len(kernels)} kernels"
-    for name, stores, loads, *used in kernels:
-        assert stores == loads == 0 and occupancy(*used) >= 0.66, (name, stores, loads, used)
-    least = min(occupancy(*kernel[3:]) for kernel in kernels)
-    print(f"sm_86: {KERNELS} walk kernels, no spills, occupancy at least {least:.1%}")
+    for walk in presets.one_of_each():
+        own = [kernel[1:] for kernel in kernels if program_of(walk).name in kernel[0]]
+        assert all(
+            stores == loads == 0 and registers <= 64 for stores, loads, registers, _ in own
+        ), (walk, own)
+        least = min(occupancy(*kernel[2:]) for kernel in own)
+        # Temporal's walkers keep their times in shared memory too.
+        assert least >= (0.5 if isinstance(walk, fw.Temporal) else 0.66), (walk, own)
+        print(f"sm_86: {type(walk).__name__} has no spills, and {least:.1%} occupancy")
 
 
 def fp64_of_node2vec(work, prelude):
     """The fp64 instructions of each of its kernels. Moving a double is none."""
-    walk, engine = fw.Node2Vec(2, 0.5), toolchain.CUDA
-    program = fields.program_of(walk, fields.values_of(walk))
+    program, engine = program_of(fw.Node2Vec(2, 0.5)), toolchain.CUDA
     (work / "walk.cu").write_text(prelude + translation_unit([program], engine.name, engine.header))
     folders = [f"-I{folder}" for folder in (toolchain.HEADERS, *cpp_extension.include_paths())]
     nvcc = toolchain.cuda_home() / "bin/nvcc"
