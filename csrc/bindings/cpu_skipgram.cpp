@@ -21,7 +21,7 @@ using Trainer = void(const Training&, std::atomic<int64_t>&, double*);
     cpu::SkipGram<cpu::Vector>(t).run(next, totals);                                    \
   }
 
-FW_TRAINER(train_portable, Floats8, FW_FUSED)
+FW_TRAINER(train_portable, Floats4, FW_FUSED)
 #ifdef __x86_64__
 FW_TRAINER(train_avx2, Floats8, target("avx2,fma,prfchw"), FW_FUSED)
 FW_TRAINER(train_avx512, Floats16, target("avx512f,avx512vl,avx2,fma,prfchw"), FW_FUSED)

@@ -10,7 +10,7 @@ namespace flexiwalk {
 
 enum class Sampler : int32_t { kAuto, kRejection, kReservoir };
 
-// Cells of the report, in the order of Report in torch_flexiwalk/running/kernel_call.py.
+// Cells of the report, in the order of Report in torch_flexiwalk/running/staged.py.
 enum Cell {
   kFault,  // 0, kBadStart, or a Site's code
   kFaultWalk,

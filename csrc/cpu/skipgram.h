@@ -4,6 +4,7 @@
 #pragma once
 
 #include <atomic>
+#include <type_traits>
 #include <vector>
 
 #include "core/skipgram.h"
@@ -14,6 +15,10 @@ namespace flexiwalk::cpu {
 template <class V>
 class SkipGram {
   static constexpr int kBlock = 6;  // targets at a time: the centre and the usual five negatives
+  // A block's scores take up 8 floats, which are kParts of these.
+  using Floats = std::conditional_t<kWidth<V> == 4, Floats4, Floats8>;
+  using Ints = IntsLike<Floats>;
+  static constexpr int kLanes = kWidth<Floats>, kParts = 8 / kLanes;
 
  public:
   FW_INLINE explicit SkipGram(const Training& training)
@@ -60,8 +65,7 @@ class SkipGram {
       for (int k = 1; k < targets_per_window_; ++k)
         targets[k] = k <= t_.negatives ? t_.draw_negative(random, type, nodes_[i]) : kNoNode;
     }
-    mantissas_ = Floats8{} + 1;
-    exponents_ = Ints8{};
+    clear_loss();
     for (int64_t centre = 0; centre < size; ++centre) {
       const int32_t* targets = &targets_[centre * targets_per_window_];
       if (centre + 1 < size)
@@ -87,19 +91,20 @@ class SkipGram {
     inputs_[contexts] = inputs_[0];  // scores are taken two contexts at a time
     count_repeats(contexts_.data(), contexts, context_repeats_.data());
     count_repeats(targets, targets_per_window_, target_repeats_.data());
-    Floats8 squares{};
+    Floats squares{};
     for (int block = 0; block < blocks_; ++block) {
       for (int64_t i = 0; i < contexts; i += 2) score_two(i, block);
-      squares += scores_to_gradients(contexts, block, targets + block * kBlock, rate) *
-                 load<Floats8>(&target_repeats_[block * kBlock]);
+      for (int part = 0; part < kParts; ++part)
+        squares += scores_to_gradients(contexts, block, part, targets + block * kBlock, rate) *
+                   load<Floats>(&target_repeats_[block * kBlock + part * kLanes]);
     }
     if (const float factor = damping(sum(squares), rate); FW_UNLIKELY(factor < 1))
       for (int block = 0; block < blocks_; ++block)
-        for (float* g = gradients(0, block); g < gradients(contexts, block); g += 8)
-          store(g, load<Floats8>(g) * factor);
+        for (float* g = gradients(0, block); g < gradients(contexts, block); g += kLanes)
+          store(g, load<Floats>(g) * factor);
     int64_t d = 0;
     for (; d + 2 * kWidth<V> <= t_.dim; d += 2 * kWidth<V>) descend<V, 2>(contexts, d);
-    for (; d + 8 <= t_.dim; d += 8) descend<Floats8, 1>(contexts, d);
+    for (; d + kLanes <= t_.dim; d += kLanes) descend<Floats, 1>(contexts, d);
     for (; d < t_.dim; ++d) descend<float, 1>(contexts, d);
   }
 
@@ -123,11 +128,11 @@ class SkipGram {
 
   // How often each entry occurs among them. Both arrays have room for 7 more.
   static FW_INLINE void count_repeats(const int32_t* nodes, int64_t size, float* repeats) {
-    for (int64_t first = 0; first < size; first += 8) {
-      Ints8 eight, counts{};
-      memcpy(&eight, nodes + first, sizeof(eight));
-      for (int64_t i = 0; i < size; ++i) counts -= eight == nodes[i];
-      store(repeats + first, __builtin_convertvector(counts, Floats8));
+    for (int64_t first = 0; first < size; first += kLanes) {
+      Ints some, counts{};
+      memcpy(&some, nodes + first, sizeof(some));
+      for (int64_t i = 0; i < size; ++i) counts -= some == nodes[i];
+      store(repeats + first, __builtin_convertvector(counts, Floats));
     }
   }
 
@@ -150,8 +155,8 @@ class SkipGram {
       }
     }
     float* scores = gradients(context, block);
-    store(scores, sum_six(dots_a));
-    store(scores + 8, sum_six(dots_b));
+    store_sums(scores, dots_a);
+    store_sums(scores + 8, dots_b);
     for (; d < t_.dim; ++d)
       for (int k = 0; k < kBlock; ++k) {
         scores[k] += a[d] * outputs[k][d];
@@ -160,42 +165,48 @@ class SkipGram {
   }
 
   // Returns the squares of each target's steps, summed with their contexts' repeats.
-  FW_INLINE Floats8 scores_to_gradients(int64_t contexts, int block, const int32_t* targets,
-                                        float rate) {
-    const Floats8 sign{block == 0 ? 1.f : -1.f, -1, -1, -1, -1, -1, 0, 0},
-        limit = Floats8{} + kMaxScore;
-    const Ints8 nodes{targets[0], targets[1], targets[2], targets[3],
-                      targets[4], targets[5], kNoNode,    kNoNode};
-    const Ints8 used = ~(nodes >> 31);
-    Floats8 mantissas = mantissas_, squares{};
-    Ints8 exponents = exponents_;
-    for (int64_t i = 0; i < contexts; ++i) {
-      Floats8 score = load<Floats8>(gradients(i, block)) * sign;
+  FW_INLINE Floats scores_to_gradients(int64_t contexts, int block, int part,
+                                       const int32_t* targets, float rate) {
+    static constexpr float kSigns[2][8] = {{1, -1, -1, -1, -1, -1}, {-1, -1, -1, -1, -1, -1}};
+    const Floats sign = load<Floats>(kSigns[block > 0] + part * kLanes),
+                 limit = Floats{} + kMaxScore;
+    Ints nodes;
+    memcpy(&nodes, targets + part * kLanes, sizeof(nodes));
+    const Ints used = (nodes >= 0) & (sign != 0);
+    Floats mantissas = mantissas_[part], squares{};
+    Ints exponents = exponents_[part];
+    float* cell = gradients(0, block) + part * kLanes;
+    for (int64_t i = 0; i < contexts; ++i, cell += 8) {
+      Floats score = load<Floats>(cell) * sign;
       score = score < limit ? score : limit;
       score = score > -limit ? score : -limit;
-      const Floats8 odds_against = (Floats8)((Ints8)exp(-score) & used);
-      const Floats8 step = sign * rate * odds_against / (1 + odds_against);
-      store(gradients(i, block), step);
+      const Floats odds_against = (Floats)((Ints)exp(-score) & used);
+      const Floats step = sign * rate * odds_against / (1 + odds_against);
+      store(cell, step);
       squares += step * step * context_repeats_[i];
       // The loss is the logarithm of a running product, whose exponent is kept apart.
-      const Ints8 product = (Ints8)(mantissas * (1 + odds_against));
+      const Ints product = (Ints)(mantissas * (1 + odds_against));
       exponents += (product >> 23) - 127;
-      mantissas = (Floats8)((product & 0x7fffff) | 0x3f800000);
+      mantissas = (Floats)((product & 0x7fffff) | 0x3f800000);
     }
-    mantissas_ = mantissas;
-    exponents_ = exponents;
+    mantissas_[part] = mantissas;
+    exponents_[part] = exponents;
     return squares;
   }
 
   FW_INLINE void collect_loss() {
     double product = 1, exponent = 0;
     for (int k = 0; k < kBlock; ++k) {
-      product *= mantissas_[k];
-      exponent += exponents_[k];
+      product *= mantissas_[k / kLanes][k % kLanes];
+      exponent += exponents_[k / kLanes][k % kLanes];
     }
     loss_ += portable_log(product) + exponent * M_LN2;
-    mantissas_ = Floats8{} + 1;
-    exponents_ = Ints8{};
+    clear_loss();
+  }
+
+  FW_INLINE void clear_loss() {
+    for (int part = 0; part < kParts; ++part)
+      mantissas_[part] = Floats{} + 1, exponents_[part] = Ints{};
   }
 
   // Updates kCount vectors of type U, from dimension d, in every row of the window.
@@ -253,8 +264,8 @@ class SkipGram {
   std::vector<float> gradients_, deltas_;
   std::vector<float> unused_;  // the vector of an absent target; its gradient is always 0
   std::vector<float> copies_;
-  Floats8 mantissas_;
-  Ints8 exponents_;
+  Floats mantissas_[kParts];
+  Ints exponents_[kParts];
   double loss_ = 0, pairs_ = 0;
 };
 
