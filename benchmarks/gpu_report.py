@@ -35,7 +35,7 @@ def steps() -> dict[str, list[str]]:
         "GPU": ["nvidia-smi"],
         "Environment": [python, "-m", "torch.utils.collect_env"],
         "Commit": ["git", "describe", "--always", "--dirty"],
-        "Tests": [*tests, "-m", "not emulator and not huge"],
+        "Tests": [*tests, "-m", "not emulator and not huge and not arm"],
         **{
             f"compute-sanitizer {tool}": [
                 *sanitized,
