@@ -12,7 +12,7 @@ PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks
 # Two test processes share the cores, so idle threads must not spin.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-slow lint format benchmark cuda-check gpu-report sanitize fuzz install-check test-huge build
+.PHONY: demo test test-slow lint format benchmark cuda-check gpu-report arm-check sanitize fuzz install-check test-huge build
 
 demo: $(VENV)/.examples build
 	$(BIN)/python examples/embed_node2vec.py
@@ -47,6 +47,9 @@ cuda-check: $(VENV)/.test build .venv-cuda/.ready
 gpu-report: $(VENV)/.test $(VENV)/.benchmarks build
 	$(BIN)/python benchmarks/gpu_report.py
 
+arm-check: $(VENV)/.test build
+	$(BIN)/pytest -q -m arm
+
 install-check: $(VENV)/.test
 	$(BIN)/python tests/installs.py wheel $(TORCH)
 	$(BIN)/python tests/installs.py git $(TORCH)
@@ -56,13 +59,14 @@ test-huge: $(VENV)/.test build
 
 # The CPU engine, users' walks and the emulated CUDA kernels, under ASan and UBSan.
 SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -fno-wrapv -O1 -g1
-SANITIZED_TESTS := base preparing running test_graph.py compiler/test_program.py skipgram/test_model.py
+SANITIZED_TESTS ?= base counting measures preparing running walks/test_presets.py test_graph.py \
+	compiler/test_program.py compiler/test_habits.py skipgram/test_model.py skipgram/test_crowding.py
 sanitize: export FLEXIWALK_CXXFLAGS := $(SANITIZERS)
 sanitize: $(VENV)/.test
 	FLEXIWALK_CUDA=0 $(BIN)/python setup.py -q build -b build/sanitized --build-lib build/sanitized/lib
 	PYTHONPATH=build/sanitized/lib ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	$(PYTEST) --capture=sys -m 'not huge' $(SANITIZED_TESTS:%=tests/%) $(ARGS)
+	$(PYTEST) --capture=sys -m 'not huge' -k 'not is_caught' $(SANITIZED_TESTS:%=tests/%) $(ARGS)
 
 FUZZ_SECONDS ?= 600
 fuzz: $(VENV)/.test $(VENV)/.fuzz build
