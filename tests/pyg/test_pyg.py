@@ -250,6 +250,42 @@ def test_install_changes_those_names_alone_and_can_be_undone(monkeypatch, has_py
     assert names() == before
 
 
+@pytest.mark.parametrize(
+    ("change", "part"),
+    [
+        (
+            "torch_geometric.utils.dropout_path = lambda *a, **k: __import__('new_lib')",
+            "dropout_path",
+        ),
+        ("torch_geometric.nn.Node2Vec.__init__ = lambda self, renamed: None", "Node2Vec"),
+        ("del torch_geometric.transforms.RootedRWSubgraph", "names"),
+    ],
+)
+def test_a_pyg_that_differs_inside_is_refused_by_install(change, part):
+    script = f"""
+import torch_geometric
+torch_geometric.__version__ = "9.1"
+{change}
+stock = torch_geometric.nn.MetaPath2Vec
+try:
+    import torch_flexiwalk.pyg
+    torch_flexiwalk.pyg.install()
+except ImportError as error:
+    assert torch_geometric.nn.MetaPath2Vec is stock
+    print(error)
+"""
+    message = python("-c", script).stdout
+    assert f"does not fit the {part} of PyG 9.1" in message and "torch-geometric<2.9" in message
+
+
+def test_install_draws_no_random_numbers():
+    pyg.fitting.check.cache_clear()
+    before = torch.get_rng_state()
+    pyg.install()
+    pyg.uninstall()
+    assert torch.equal(torch.get_rng_state(), before)
+
+
 def test_a_missing_pyg_is_named():
     done = python(
         "-c",

@@ -8,11 +8,16 @@ try:
 except ImportError as error:
     raise ImportError("torch_flexiwalk.pyg needs PyG: pip install torch-geometric") from error
 
-from .functions import dropout_path, random_walk
-from .metapath2vec import MetaPath2Vec
-from .node2vec import Node2Vec
-from .patching import install, uninstall
-from .subgraphs import GraphSAINTRandomWalkSampler, RootedRWSubgraph
+from .versions import misfit
+
+try:
+    from .functions import dropout_path, random_walk
+    from .metapath2vec import MetaPath2Vec
+    from .node2vec import Node2Vec
+    from .patching import install, uninstall
+    from .subgraphs import GraphSAINTRandomWalkSampler, RootedRWSubgraph
+except (ImportError, AttributeError) as error:
+    raise misfit("names", error) from error
 
 __all__ = [
     "GraphSAINTRandomWalkSampler",

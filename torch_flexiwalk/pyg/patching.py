@@ -8,6 +8,7 @@ from typing import Any
 import torch_geometric
 from torch_geometric.deprecation import deprecated
 
+from . import fitting
 from .functions import dropout_path
 from .metapath2vec import MetaPath2Vec
 from .node2vec import Node2Vec
@@ -44,7 +45,11 @@ def install() -> None:
     """Makes PyG's names for its random-walk features refer to this package's.
 
     Call it before the script imports those names. Nothing else in PyG changes.
+
+    Raises:
+        ImportError: this version of PyG differs inside from those that the package knows.
     """
+    fitting.check()
     _swap(_SWAPS)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+from types import SimpleNamespace
 from typing import Any
 
 import torch
@@ -12,7 +13,8 @@ from torch_geometric import loader, transforms
 
 from ..graph import Graph, internals
 from ..ops import stay_at_dead_ends
-from .borrowing import borrowed
+from .borrowing import borrowed, builtins_with
+from .functions import random_walk
 
 _StockRooted: Any = transforms.RootedRWSubgraph
 _StockSampler: Any = loader.GraphSAINTRandomWalkSampler
@@ -21,7 +23,10 @@ _StockSampler: Any = loader.GraphSAINTRandomWalkSampler
 class RootedRWSubgraph(_StockRooted):
     """As `torch_geometric.transforms.RootedRWSubgraph`."""
 
-    extract = borrowed(_StockRooted.extract)
+    extract = borrowed(
+        _StockRooted.extract,
+        __builtins__=builtins_with(torch_cluster=SimpleNamespace(random_walk=random_walk)),
+    )
 
 
 class Adjacency:
