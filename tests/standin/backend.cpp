@@ -89,15 +89,22 @@ const bool has_hooks = (at::RegisterPrivateUse1HooksInterface(new Hooks), true);
 const c10::DispatchKeySet kKeys(c10::DispatchKey::PrivateUse1);
 using std::optional;
 
+void check_dtype(optional<at::ScalarType> dtype) {
+  TORCH_CHECK_TYPE(dtype != at::kDouble || !getenv("STANDIN_NO_FLOAT64"),
+                   "this device does not support float64");
+}
+
 Tensor empty(c10::IntArrayRef size, optional<at::ScalarType> dtype, optional<at::Layout>,
              optional<Device> device, optional<bool>, optional<at::MemoryFormat> format) {
   const c10::DeviceGuard guard(*device);
+  check_dtype(dtype);
   return at::detail::empty_generic(size, &allocator, kKeys, c10::dtype_or_default(dtype), format);
 }
 
 Tensor empty_strided(c10::IntArrayRef size, c10::IntArrayRef stride, optional<at::ScalarType> dtype,
                      optional<at::Layout>, optional<Device> device, optional<bool>) {
   const c10::DeviceGuard guard(*device);
+  check_dtype(dtype);
   return at::detail::empty_strided_generic(size, stride, &allocator, kKeys,
                                            c10::dtype_or_default(dtype));
 }

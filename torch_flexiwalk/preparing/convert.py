@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..base import checks
+from ..base import checks, precision
 
 
 class Naming(NamedTuple):
@@ -135,8 +135,10 @@ def joined_weights(weights: dict[Any, Any], sizes: dict[Any, int]) -> Tensor | N
             raise ValueError(f"{kind} has {sizes[kind]} edges, but {len(weight)} weights")
     if not given:
         return None
-    one = torch.ones(1, dtype=torch.float64, device=next(iter(given.values())).device)
-    return torch.cat([given.get(kind, one).to(one).expand(size) for kind, size in sizes.items()])
+    one = precision.widened(next(iter(given.values())).new_ones(1))
+    return torch.cat(
+        [given.get(kind, one).to(one.device).double().expand(size) for kind, size in sizes.items()]
+    )
 
 
 def consecutive_ranges(sizes: dict[str, int]) -> dict[str, range]:

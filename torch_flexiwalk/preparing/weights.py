@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..base import checks, engines, memory
+from ..base import checks, engines, memory, precision
 from .csr import Csr, per_edge
 
 BLOCK = 16  # as in csrc/core/block_sums.h
@@ -24,7 +24,8 @@ def readable(weight: Any, num_edges: int) -> Tensor:
         raise TypeError(f"weight must be real, got {values.dtype}")
     if values.dtype == torch.bool:
         return values.view(torch.uint8)
-    wide, narrow = values.double(), values.float()
+    wide = precision.widened(values)
+    narrow = wide.float()
     return narrow if torch.equal(narrow.double(), wide) else wide
 
 

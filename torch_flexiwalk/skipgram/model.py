@@ -2,13 +2,13 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from ..base import checks, engines, memory
+from ..base import checks, engines, memory, precision
 from ..preparing import candidates, csr
 from . import crowding, divergence
 
@@ -91,7 +91,7 @@ class SkipGram(nn.Module):
             if counts is None
             else checks.vector("counts", counts)
         )
-        counts = counts.double().cpu()
+        counts = counts.cpu().double()
         if len(counts) != num_nodes or not ((counts >= 0) & counts.isfinite()).all():
             raise ValueError(f"counts must be {num_nodes} finite numbers, none negative")
         threshold = checks.probability("subsample", subsample) or math.inf
@@ -162,7 +162,7 @@ class SkipGram(nn.Module):
                 parameter.detach().copy_(table)
             torch.autograd.graph.increment_version(parameter)
         self.walks_seen += len(walks)
-        self.totals = 0.8 * self.totals + totals.sum(0).to(self.totals)
+        self.totals = 0.8 * self.totals + totals.sum(0).to(self.totals.dtype).to(self.totals.device)
         after = divergence.longest(*(table[watched] for table in tables))
         divergence.check_growth(before, after, max(rates))
 
@@ -181,6 +181,11 @@ class SkipGram(nn.Module):
         if self.input.shape != self.output.shape or len(self.input) != num_nodes:
             raise ValueError(f"input and output must both have shape [{num_nodes}, dim]")
         return ids.view(given.shape)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Any:
+        if not precision.can_widen(fn(self.keep.new_empty(0))):
+            self.totals = self.totals.float()
+        return super()._apply(fn, recurse)
 
     def get_extra_state(self) -> Tensor:
         return torch.tensor([self.seed, self.walks_seen], device="cpu")

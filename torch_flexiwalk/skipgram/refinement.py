@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from ..base import memory
+from ..base import memory, precision
 from ..preparing import csr
 from ..preparing.csr import Csr
 
@@ -111,8 +111,8 @@ def _propagated(rows: Csr, table: Tensor) -> Tensor:
 
 def _basis(parts: tuple[Tensor, ...]) -> Tensor:
     """V / √Σ of the thin SVD, which takes the rows to U·√Σ."""
-    gram = parts[0].new_zeros(parts[0].size(1), parts[0].size(1), dtype=torch.float64)
-    for part in map(Tensor.double, parts):
+    gram = precision.widened(parts[0].new_zeros(parts[0].size(1), parts[0].size(1)))
+    for part in map(precision.widened, parts):
         gram.addmm_(part.T, part)
     squares, axes = (result.flip(-1) for result in torch.linalg.eigh(gram.cpu()))
     signs = axes.gather(0, axes.abs().argmax(0, keepdim=True)).sign()

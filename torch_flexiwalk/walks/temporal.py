@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..base import checks
+from ..base import checks, precision
 from .base import Walk
 from .views import Edge, GraphView, Walker
 
@@ -58,10 +58,11 @@ class Temporal(Walk, _numbered=False):
                     "a decay a finite one"
                 )
             if not time.is_floating_point():
-                rounded = start.double().ceil() if self.backward else start.double().floor()
+                wide = precision.widened(start)
+                rounded = wide.ceil() if self.backward else wide.floor()
                 start = rounded.clamp(-_ENDLESS, _ENDLESS).long()
         elif time.is_floating_point():
-            start = start.double()
+            start = precision.widened(start)
         values["start_time"] = start
 
     def _onward(self, time: Any) -> Any:
