@@ -25,7 +25,7 @@ class Records(NamedTuple):
 
     def where(self, mask: Any) -> "Records":
         mask = np.asarray(mask)
-        return self if mask.all() else Records(self.text.filter(mask), self.lines[mask])
+        return self if mask.all() else Records(self.text.filter(pa.array(mask)), self.lines[mask])
 
 
 def blocks(data: bytes) -> Iterator[tuple[bytes, int]]:
@@ -51,7 +51,7 @@ def records(block: bytes, first_line: int, comments: str) -> tuple[Records, Any]
         if marker.encode() in block:
             is_comment |= np.asarray(pc.starts_with(pc.utf8_ltrim_whitespace(text), marker))
     is_blank = np.asarray(pc.equal(pc.binary_length(pc.utf8_ltrim(text, " \t,;|\xa0")), 0))
-    return found.where(~(is_comment | is_blank)), text.filter(is_comment)
+    return found.where(~(is_comment | is_blank)), text.filter(pa.array(is_comment))
 
 
 def placer(lines: list[Any]) -> Callable[[int], str]:

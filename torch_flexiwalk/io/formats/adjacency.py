@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from .. import sniffing, splitting, values
@@ -39,7 +40,7 @@ def _lists(content: Content, what: str, has_relations: bool) -> EdgeTable:
     for found, lists in content.cells(_separator(content)):
         is_filled = np.asarray(pc.binary_length(lists.values)) > 0
         cells, row = (
-            lists.values.filter(is_filled),
+            lists.values.filter(pa.array(is_filled)),
             np.asarray(lists.value_parent_indices())[is_filled],
         )
         first = np.searchsorted(row, row)
@@ -47,13 +48,13 @@ def _lists(content: Content, what: str, has_relations: bool) -> EdgeTable:
         if has_relations and (is_short := np.bincount(row) == 2).any():
             problem = "an interaction has no target, so this is not SIF"
             raise request.error(problem, f"line {found.lines[is_short.argmax()]}")
-        heads = cells.filter(place == 0)
+        heads = cells.filter(pa.array(place == 0))
         if len(heads) and pc.all(pc.ends_with(heads, ":")).as_py():  # as in "1: 2 3"
             cells = pc.if_else(place == 0, pc.utf8_slice_codeunits(cells, 0, -1), cells)
         is_target = place > has_relations
-        columns["loners"].append(values.as_integers(cells.filter(place == 0)))
+        columns["loners"].append(values.as_integers(cells.filter(pa.array(place == 0))))
         columns["source"].append(values.as_integers(cells.take(first[is_target])))
-        columns["target"].append(values.as_integers(cells.filter(is_target)))
+        columns["target"].append(values.as_integers(cells.filter(pa.array(is_target))))
         if has_relations:
             columns["label"].append(cells.take(first[is_target] + 1))
         lines.append(found.lines[row[is_target]])
