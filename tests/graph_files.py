@@ -1,6 +1,9 @@
 """Reading bytes as a file, and a graph as plain lists."""
 
+import contextlib
+import os
 import warnings
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 import torch
@@ -53,3 +56,18 @@ class Reader:
         path = self.folder / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return fw.read_graph(path, **options)
+
+
+@contextlib.contextmanager
+def listening(pipe, read):
+    """Makes a named pipe, and gives the future of `read(pipe)`."""
+    os.mkfifo(pipe)
+    with ThreadPoolExecutor() as pool:
+        received = pool.submit(read, pipe)
+        try:
+            yield received
+        except BaseException:
+            while wait([received], 0.1).not_done:  # or it would wait for a writer for ever
+                with contextlib.suppress(OSError):
+                    os.close(os.open(pipe, os.O_WRONLY | os.O_NONBLOCK))
+            raise

@@ -7,13 +7,14 @@ import os
 import stat
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pyarrow import parquet
 
 import torch_flexiwalk as fw
+from graph_files import listening
 from torch_flexiwalk.cli import main
 
 COMMAND = [sys.executable, "-m", "torch_flexiwalk"]
@@ -61,9 +62,7 @@ def test_dev_stdout_is_not_reopened(capfdbinary):
     ],
 )
 def test_a_named_pipe_is_written_and_stays_a_pipe(tmp_path, command, name, count):
-    os.mkfifo(name)
-    with ThreadPoolExecutor() as pool:
-        received = pool.submit((tmp_path / name).read_bytes)
+    with listening(tmp_path / name, Path.read_bytes) as received:
         assert main([*command.split(), "in", "-o", name]) == 0
     assert count(io.BytesIO(received.result())) == 3
     assert stat.S_ISFIFO(os.stat(name).st_mode)

@@ -4,14 +4,12 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import torch_flexiwalk as fw
-from graph_files import arcs, drawn
+from graph_files import arcs, drawn, listening
 from torch_flexiwalk.cli import main
 
 PATH, EDGES = b"1 2\n2 3\n3 4\n", drawn("1-2 2-3 3-4")
@@ -62,9 +60,7 @@ def test_other_archives_are_named(read, members, message):
 
 def test_a_saved_graph_passes_through_a_pipe_and_a_compressor(read, tmp_path):
     (tmp_path / "in").write_bytes(PATH)
-    os.mkfifo(pipe := tmp_path / "pipe")
-    with ThreadPoolExecutor() as pool:
-        received = pool.submit(fw.read_graph, pipe)
+    with listening(pipe := tmp_path / "pipe", fw.read_graph) as received:
         assert main(["convert", str(tmp_path / "in"), "-o", str(pipe)]) == 0
     assert arcs(received.result()) == EDGES and pipe.is_fifo()
     received.result().save(tmp_path / "saved")
