@@ -411,8 +411,8 @@ class Graph:
             and their counts instead, each `[len(start), top_k]`: by falling count and then rising
             id, and padded with -1 and 0.
         """
-        if unknown := options.keys() - _GraphKeywords.__optional_keys__:
-            raise TypeError(f"count_visits() has no option {unknown.pop()!r}")
+        if unknown := [name for name in options if name not in _GraphKeywords.__annotations__]:
+            raise TypeError(f"count_visits() has no option {unknown[0]!r}")
         given: dict[str, Any] = dict(options)
         devices = given.pop("devices", None)
         weight, live = self._own_weight(given.pop("weight", None), given.pop("live", None), walk)

@@ -251,6 +251,23 @@ def test_under_torch_compile():
     assert all(map(torch.equal, compiled(*arguments), run(*arguments)))
 
 
+class Undeclared(fw.Walk):
+    banned = -1
+
+    def __post_init__(self):
+        self.lowest = 1
+
+    def get_weight(self, graph, walker, edge):
+        return edge.dst >= self.lowest and edge.dst != self.banned
+
+
+def test_attributes_that_are_no_fields_reach_compiled_code():
+    graph, walk = Edges([(0, 0), (0, 1), (0, 2)]).graph(), Undeclared()
+    walk.banned = 2
+    run = torch.compile(lambda start: graph.walk(start, 1, walk), fullgraph=True, backend="eager")
+    assert run(torch.zeros(50, dtype=torch.int64)).tolist() == [[0, 1]] * 50
+
+
 class Renamed(fw.Walk):
     inward: float
     outward: float

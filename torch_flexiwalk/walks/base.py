@@ -8,6 +8,8 @@ import itertools
 import re
 import warnings
 import weakref
+from collections.abc import Iterator
+from types import CodeType
 from typing import Any, ClassVar
 
 from typing_extensions import dataclass_transform  # comes with torch
@@ -79,6 +81,25 @@ def _declare_new_defaults(cls: type) -> None:
         cls.__annotations__ = added | annotations
 
 
+def _names_in(code: Any) -> Iterator[str]:
+    if isinstance(code, CodeType):
+        yield from code.co_names
+        for constant in code.co_consts:
+            yield from _names_in(constant)
+    elif isinstance(code, str) and code.isidentifier():
+        yield code
+
+
+def _mentioned_names(cls: type) -> tuple[str, ...]:
+    """The class's attributes, and every name in its functions."""
+    names: set[str] = set()
+    for base in set(cls.__mro__) - {Walk, object}:
+        for name, member in vars(base).items():
+            function = inspect.unwrap(member) if inspect.isfunction(member) else None
+            names.update([name], _names_in(getattr(function, "__code__", None)))
+    return tuple(sorted(names))
+
+
 @dataclass_transform()
 class Walk:
     """A random walk, written in a subset of Python and compiled at first use.
@@ -99,6 +120,7 @@ class Walk:
 
     _key: ClassVar[str] = ""
     _fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # name, declared type
+    _mentioned: ClassVar[tuple[str, ...]] = ()
     _programs: ClassVar[dict[Any, Any]] = {}
 
     def __init_subclass__(cls, _numbered: bool = True, **options: Any) -> None:
@@ -111,7 +133,7 @@ class Walk:
         for name, field in declared.items():
             setattr(cls, name, field)
         cls._fields = tuple((field.name, _declared_type(field.type)) for field in fields)
-        cls._programs = {}
+        cls._mentioned, cls._programs = _mentioned_names(cls), {}
         # Exported models hold these numbers, so a preset that is added must not take one.
         cls._key = f"{cls.__name__}#{next(_serial) if _numbered else ''}"
         classes[cls._key] = cls

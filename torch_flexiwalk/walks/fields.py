@@ -3,6 +3,7 @@
 import itertools
 import numbers
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .base import NoiseThresholds, Walk, classes
 
 _TYPES = {bool: Type.BOOL, int: Type.INT, float: Type.FLOAT}
 _SCALARS = {python: FieldType(kind, 0) for python, kind in _TYPES.items()}
+_TRACES_VARS = torch.__version__ >= "2.13"  # torch 2.10 can only test for a name in it
 
 
 def _number(name: str, value: Any, declared: str) -> Any:
@@ -44,10 +46,16 @@ def _plain(name: str, value: Any, declared: str) -> Any:
     return None if value is None else _number(name, value, declared)
 
 
+def _attribute_names(walk: Walk) -> Iterable[str]:
+    if _TRACES_VARS or not torch.compiler.is_compiling():
+        return vars(walk)
+    return [name for name in walk._mentioned if name in walk.__dict__]
+
+
 def names_of(walk: Walk) -> list[tuple[str, str]]:
     """Its fields with their declared types, then whatever else was set on this instance."""
     declared = list(walk._fields)
-    return declared + [(name, "") for name in vars(walk) if name not in dict(declared)]
+    return declared + [(name, "") for name in _attribute_names(walk) if name not in dict(declared)]
 
 
 def values_of(walk: Walk) -> dict[str, Any]:
@@ -77,7 +85,8 @@ def _undeclared(walk: Walk, name: str) -> Any:
 
 
 def require_grad(walk: Walk | None) -> bool:
-    for value in getattr(walk, "__dict__", {}).values():
+    for name in _attribute_names(walk) if isinstance(walk, Walk) else ():
+        value = getattr(walk, name)
         if type(value) is not float and isinstance(value, torch.Tensor) and value.requires_grad:
             return True
     return False
