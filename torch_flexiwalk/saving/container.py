@@ -51,7 +51,8 @@ def read(
 
     open(path, "rb").close()  # for the usual errors of a missing or unreadable file
     try:
-        with safe_open(path, "pt") as file:
+        # safetensors 0.4 would follow torch's default device.
+        with engines.HOST, safe_open(path, "pt") as file:
             facts = json.loads((file.metadata() or {}).get(_KEY, "{}"))
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (SafetensorError, ValueError) as error:
