@@ -7,7 +7,9 @@ from support import ROOT, python
 BUILD = """
 import runpy, sys, torch
 from setuptools.command.build_ext import build_ext
+from torch.utils.cpp_extension import CUDA_GCC_VERSIONS
 
+CUDA_GCC_VERSIONS.setdefault("12.4", ((6, 0, 0), (14, 0)))  # torch 2.10 lacks it
 torch.version.cuda = "12.4"
 build_ext.build_extension = lambda self, extension: print("building", extension.name)
 sys.argv = ["setup.py", "-q", "build_ext"]

@@ -1,5 +1,7 @@
 """Training is stable at the default rate, and says so where a higher one is not."""
 
+import random
+
 import networkx as nx
 import pytest
 import torch
@@ -68,7 +70,7 @@ SHAPES = [
     nx.star_graph,
     nx.path_graph,
     lambda size: nx.path_graph(size, nx.DiGraph),
-    lambda size: nx.random_labeled_tree(size, seed=size),
+    lambda size: nx.from_prufer_sequence(random.Random(size).choices(range(size), k=size - 2)),
     lambda size: looped(nx.gn_graph(size, seed=size)),
     lambda size: looped(nx.DiGraph((leaf, 0) for leaf in range(size))),
     lambda size: nx.disjoint_union_all([nx.path_graph(2)] * size),
