@@ -162,6 +162,7 @@ def test_a_sample_agrees_in_distribution(classes):
     assert checked == 5
 
 
+@pytest.mark.slow
 def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
     """The first of the random walks to take each mix of paths."""
     graph, chosen = EDGES.graph(), {}
@@ -188,6 +189,7 @@ def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
             )
 
 
+@pytest.mark.slow
 def test_log_weights_and_chances_agree_in_distribution(module, device):
     graph, chosen = EDGES.graph(), []
     for number in range(40):
