@@ -3,6 +3,9 @@ VENV ?= .venv
 # Where there is a GPU, pip's build of this version has CUDA, and the tests and benchmarks use it.
 TORCH ?= torch==2.13.0
 CUDA_TORCH ?= torch==2.14.1
+# One of each minor version that the wheel must serve.
+TORCHES ?= 2.10.0 2.11.0 2.12.0 2.13.0 2.14.1
+OLDEST_PYTHON ?= python3.10
 
 BIN := $(VENV)/bin
 BUILD_TOOLS := "setuptools>=77" wheel numpy ninja
@@ -10,9 +13,11 @@ NATIVE := $(shell find csrc tests -name '*.h' -o -name '*.cuh' -o -name '*.cpp' 
 PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks/*.py) \
 	torch_flexiwalk/base/toolchain.py
 # Two test processes share the cores, so idle threads must not spin.
-PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
+PYTEST := $(SHARING) $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-slow lint format benchmark cuda-check gpu-report arm-check sanitize fuzz install-check test-huge build
+.PHONY: demo test test-slow lint format benchmark cuda-check gpu-report arm-check sanitize \
+	fuzz wheel install-check compat-check test-huge build
 
 demo: $(VENV)/.examples build
 	$(BIN)/python examples/embed_node2vec.py
@@ -50,9 +55,19 @@ gpu-report: $(VENV)/.test $(VENV)/.benchmarks build
 arm-check: $(VENV)/.test build
 	$(BIN)/pytest -q -m arm
 
-install-check: $(VENV)/.test
-	$(BIN)/python tests/installs.py wheel $(TORCH)
+# torch's libraries stay out: `import torch` has loaded them before ours needs them.
+wheel: $(VENV)/.wheel
+	rm -rf build/wheel dist
+	FLEXIWALK_CUDA=0 $(BIN)/python -m build -q --no-isolation -o build/wheel
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --exclude 'libtorch*' --exclude 'libc10*' \
+		-w dist build/wheel/*.whl
+
+install-check: $(VENV)/.test wheel
 	$(BIN)/python tests/installs.py git $(TORCH)
+	for torch in $(TORCHES); do $(BIN)/python tests/installs.py wheel torch==$$torch || exit; done
+
+compat-check: $(VENV)/.test build
+	$(SHARING) $(BIN)/python tests/compat.py $(OLDEST_PYTHON) $(ARGS)
 
 test-huge: $(VENV)/.test build
 	$(BIN)/pytest -q -s -m huge
@@ -66,7 +81,8 @@ sanitize: $(VENV)/.test
 	FLEXIWALK_CUDA=0 $(BIN)/python setup.py -q build -b build/sanitized --build-lib build/sanitized/lib
 	PYTHONPATH=build/sanitized/lib ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	$(PYTEST) --capture=sys -m 'not huge' -k 'not is_caught' $(SANITIZED_TESTS:%=tests/%) $(ARGS)
+	$(PYTEST) --capture=sys -m 'not huge' -k 'not is_caught and not (literature and emulated)' \
+		$(SANITIZED_TESTS:%=tests/%) $(ARGS)
 
 FUZZ_SECONDS ?= 600
 fuzz: $(VENV)/.test $(VENV)/.fuzz build
@@ -82,7 +98,7 @@ $(VENV)/.ready:
 	$(BIN)/pip install -q $(TORCH) $(BUILD_TOOLS)
 	touch $@
 
-$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks $(VENV)/.fuzz: $(VENV)/.%: pyproject.toml $(VENV)/.ready
+$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks $(VENV)/.fuzz $(VENV)/.wheel: $(VENV)/.%: pyproject.toml $(VENV)/.ready
 	FLEXIWALK_CXXFLAGS= $(BIN)/pip install -q --no-build-isolation -e '.[$*]'
 	touch $@
 

@@ -1,20 +1,21 @@
 """Installs the package as a user would, and uses it from outside the checkout.
 
-installs.py wheel TORCH   a wheel built here, into a new environment
+installs.py wheel TORCH   the wheel in dist/, into a new environment that has TORCH
 installs.py git TORCH     pip install git+file://..., with ordinary build isolation
 installs.py cuda VENV     the CUDA library, in an environment with a CUDA build of torch
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import compiler_output
-
-ROOT = Path(__file__).resolve().parent.parent
+from support import DATA, ROOT
 
 WALK = """
 import torch, torch_flexiwalk as fw
@@ -98,25 +99,52 @@ def use(python, work, script, **env):
     print(run(python, "use.py", cwd=work, FLEXIWALK_CACHE=str(work / "cache"), **env), end="")
 
 
-def main(route, argument, work):
-    if route == "cuda":
-        python = Path(argument).resolve() / "bin/python"
-        compiler_output.check_no_fp64(work)
-        wheel, log = build_wheel(python, work, FLEXIWALK_CUDA="1")
-        compiler_output.check_resources(log)
-        run(python, "-m", "pip", "install", "--no-deps", "--force-reinstall", wheel, cwd=work)
-        use(python, work, WALK + CUDA, TORCH_CUDA_ARCH_LIST="8.6+PTX")
-        return
-    package = build_wheel(sys.executable, work)[0] if route == "wheel" else f"git+file://{ROOT}"
+def check_cuda(venv, work):
+    python = Path(venv).resolve() / "bin/python"
+    compiler_output.check_no_fp64(work)
+    wheel, log = build_wheel(python, work, FLEXIWALK_CUDA="1")
+    compiler_output.check_resources(log)
+    run(python, "-m", "pip", "install", "--no-deps", "--force-reinstall", wheel, cwd=work)
+    use(python, work, WALK + CUDA, TORCH_CUDA_ARCH_LIST="8.6+PTX")
+
+
+def install_beside(torch, package, work, **env):
     run(sys.executable, "-m", "venv", "env", cwd=work)
-    python = work / "env/bin/python"
-    run(python, "-m", "pip", "install", argument, cwd=work)
-    run(python, "-m", "pip", "install", package, cwd=work)
-    use(python, work, WALK)
-    (work / "edges.csv").write_text("from,to\na,b\n")
-    print(run(work / "env/bin/flexiwalk", "convert", "edges.csv", "-o", "graph", cwd=work), end="")
+    install = work / "env/bin/python", "-m", "pip", "install"
+    run(*install, "--no-compile", torch, cwd=work)
+    began = time.monotonic()
+    log = run(*install, "-v", package, cwd=work, **env)
+    print(f"installed with its dependencies in {time.monotonic() - began:.0f} s")
+    assert not re.search(r"Collecting torch(?![-_])", log), "a second torch was downloaded"
+
+
+def embed(work, **env):
+    edges, nodes = DATA / "cora/edges.tsv", 2708
+    if not edges.exists():
+        edges, nodes = work / "edges.csv", 3
+        edges.write_text("from,to\na,b\nb,c\n")
+    command = work / "env/bin/flexiwalk", "embed", edges, "-o", "vectors.txt", "--p=2", "--refine"
+    run(*command, cwd=work, **env)
+    header, *rows = (work / "vectors.txt").read_text().splitlines()
+    assert (header, len(rows)) == (f"{nodes} 128", nodes)
+    print("embedded", nodes, "nodes")
+
+
+def check_wheel(torch, work):
+    (wheel,) = ROOT.glob("dist/*-abi3-manylinux*.whl")
+    no_compiler = {"PATH": str(work / "env/bin"), "CXX": ""}
+    install_beside(torch, wheel, work, **no_compiler)
+    embed(work, **no_compiler)
+    use(work / "env/bin/python", work, WALK)
+
+
+def check_git(torch, work):
+    install_beside(torch, f"git+file://{ROOT}", work)
+    embed(work)
+    use(work / "env/bin/python", work, WALK)
 
 
 if __name__ == "__main__":
+    check = {"cuda": check_cuda, "wheel": check_wheel, "git": check_git}[sys.argv[1]]
     with tempfile.TemporaryDirectory() as folder:
-        main(*sys.argv[1:], Path(folder))
+        check(sys.argv[2], Path(folder))
