@@ -12,7 +12,8 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from installs import ROOT, build_wheel, run
+from installs import build_wheel, run
+from support import ROOT
 from torch_flexiwalk.pyg.versions import MINORS
 
 OLDEST = ROOT / ".venv-oldest"
