@@ -21,8 +21,10 @@ EMULATED = toolchain.Engine(
     flags=("-O1",),  # quicker to build, and the emulator's own switching is what takes the time
     library="emulated",
 )
+# The tracer supplies ASan's hooks itself, so `make sanitize`'s own flags are undone first.
 _HOOK_EVERY_LOAD = (
-    "-DEMULATOR_TRACES -fsanitize=kernel-address -U__SANITIZE_ADDRESS__ --param=asan-stack=0 "
+    "-DEMULATOR_TRACES -fno-sanitize=all -fsanitize=kernel-address -U__SANITIZE_ADDRESS__ "
+    "-fsanitize-recover=kernel-address --param=asan-stack=0 "
     "--param=asan-globals=0 --param=asan-instrument-writes=0 "
     "--param=asan-instrumentation-with-call-threshold=0 -Dflexiwalk=flexiwalk_traced"
 )
