@@ -81,7 +81,8 @@ sanitize: $(VENV)/.test
 	FLEXIWALK_CUDA=0 $(BIN)/python setup.py -q build -b build/sanitized --build-lib build/sanitized/lib
 	PYTHONPATH=build/sanitized/lib ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	$(PYTEST) --capture=sys -m 'not huge' -k 'not is_caught and not (literature and emulated)' \
+	$(PYTEST) --capture=sys -m 'not huge and not resident' \
+		-k 'not is_caught and not (literature and emulated)' \
 		$(SANITIZED_TESTS:%=tests/%) $(ARGS)
 
 FUZZ_SECONDS ?= 600

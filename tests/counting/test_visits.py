@@ -216,6 +216,7 @@ def test_ctrl_c_stops_an_endless_count():
         signal.signal(signal.SIGINT, inherited)
 
 
+@pytest.mark.resident
 def test_memory_is_flat_in_the_walks_and_never_starts_times_nodes():
     script = """
 import re, torch, torch_flexiwalk as fw

@@ -252,6 +252,7 @@ def test_live_weights_are_not_copied(ordered):
     assert held <= 0.5 * graph.num_edges + 32 * graph.num_nodes + 8
 
 
+@pytest.mark.resident
 def test_memory_stays_flat_over_a_long_training():
     rowptr, col = torch.arange(101) * 50, torch.arange(50).repeat(100)
     logits = torch.nn.Parameter(torch.zeros(5000))
