@@ -12,7 +12,7 @@ from torch_flexiwalk.counting import batches
 
 
 def assert_close(graph, start, exact, **options):
-    """Within five standard errors, which come from 20 independent rows, and the documented one."""
+    """Within 5.5 standard errors, which come from 20 independent rows, and the documented one."""
     walks = sample_size() // 4
     rows = fw.pagerank(graph, [start] * 20, walks_per_start=walks, seed=0, **options)
     rows = rows.to_dense().double().cpu().numpy()
