@@ -61,6 +61,7 @@ FW_INLINE Limits limits_of(const Job<Policy>& job, const typename Job<Policy>::C
 // The right-hand ends of the three regions, laid side by side.
 struct Envelope {
   double body, back, near;
+  double near_area = 0;  // which `near - back` loses to rounding beside a vast back region
 };
 
 template <Proposal kProposal, bool kFolds, class Policy>
@@ -77,7 +78,8 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy
   const double body =
       near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
   const double back = body + greater(limits.hi[kBack] - body, 0.0) * pair;
-  return {body, back, back + greater(limits.hi[kNear] - body, 0.0) * near_width};
+  const double near_area = greater(limits.hi[kNear] - body, 0.0) * near_width;
+  return {body, back, back + near_area, near_area};
 }
 
 template <class Policy>
@@ -146,9 +148,8 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
     if (target < area) return edge;
   }
   if (back && area >= 0) {
-    const double near_area = envelope.near - envelope.back;
     envelope.back = envelope.body + area;
-    envelope.near = envelope.back + near_area;
+    envelope.near = envelope.back + envelope.near_area;
   }
   return -1;
 }

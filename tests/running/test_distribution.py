@@ -140,6 +140,13 @@ def test_a_bias_that_cancels_the_weights(device, sampler, live):
     )
 
 
+@pytest.mark.parametrize("weight", [None, [1 + i % 3 for i in range(40)]], ids=["even", "uneven"])
+def test_a_vast_bias_to_return_where_no_edge_leads_back(device, weight, live):
+    edges = Edges([(0, 1), (0, 2), *((1, i) for i in range(2, 40))], weight, length=2)
+    walk = fw.Node2Vec(1e-20, 1e3)
+    assert_follows(sample(edges.graph(device), walk, 0, 2, live=live), exact_walks(edges, walk))
+
+
 @pytest.mark.parametrize("weights", [None, "skewed"])
 @pytest.mark.parametrize("names", [[-5, 2**40, 7], [0, 900, 5000], [0, 1, 2]])
 def test_labels_of_any_value(device, names, weights, live):
