@@ -10,7 +10,7 @@ struct Policy {
   static constexpr bool kScreens = false, kSloped = false, kGuessesMean = false;
   static constexpr Outliers kOutliers = Outliers::kNone;
   static constexpr bool kLogarithmic = false, kAccepts = false, kStops = false, kRestarts = false;
-  static constexpr bool kReadsIndex = false, kTiesStepToPrev = false;
+  static constexpr bool kReadsIndex = false, kTiesStepToPrev = false, kUpdates = false;
   static constexpr Window kWindow = Window::kNone;
   struct State {};
 

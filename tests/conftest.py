@@ -63,6 +63,14 @@ def device(request):
     return checked_device(request.param)
 
 
+@pytest.fixture(params=engines.INSTRUCTION_SETS)
+def instruction_set(request, monkeypatch):
+    best = torch.ops.flexiwalk_native.cpu_best_instruction_set()
+    if engines.INSTRUCTION_SETS.index(request.param) > best:
+        pytest.skip(f"this processor has no {request.param}")
+    monkeypatch.setenv("FLEXIWALK_ISA", request.param)
+
+
 @pytest.fixture
 def data() -> Path:
     if not DATA.is_dir():

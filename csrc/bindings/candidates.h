@@ -8,7 +8,9 @@ namespace flexiwalk::bindings {
 
 // As PARTS in torch_flexiwalk/preparing/candidates.py. Absent ones at the end are left out.
 enum Part {
-  kAlias = 7,
+  kEdgeSet = 7,
+  kSketches,
+  kAlias,
   kAliasOffsets,
   kState,
   kSums,

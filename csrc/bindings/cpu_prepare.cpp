@@ -4,8 +4,10 @@
 #include "bindings/candidates.h"
 #include "bindings/threads.h"
 #include "core/symmetry.h"
+#include "cpu/edge_set.h"
 #include "cpu/filler.h"
 #include "cpu/indexes.h"
+#include "cpu/share_sketch.h"
 #include "cpu/survey.h"
 #include "cpu/weighing.h"
 
@@ -78,6 +80,18 @@ void fill_filter(Tensors tensors, Tensor filter) {
   for_each_row(tensors[0], [&](int64_t, Row row) { cpu::fill_filter_row(graph, row, out); });
 }
 
+void fill_edge_set(Tensors tensors, Tensor lines) {
+  const Graph graph = graph_of(tensors);
+  const cpu::EdgeSet set(pointer<cpu::SetLine>(lines), graph.num_nodes);
+  for_each_row(tensors[0], [&](int64_t node, Row) { set.fill(graph, node); });
+}
+
+void fill_sketches(Tensors tensors, Tensor sketches) {
+  const Graph graph = graph_of(tensors);
+  cpu::ShareSketch* out = pointer<cpu::ShareSketch>(sketches);
+  for_each_row(tensors[0], [&](int64_t node, Row) { out[node].fill(graph, node); });
+}
+
 // Fills the nodes that are still empty, in a table of the graph's own weights.
 void fill_table(Tensors tensors, int64_t num_labels) {
   const Graph graph = graph_of(tensors);
@@ -125,6 +139,8 @@ void sort_edges(Tensor rowptr, Tensor source, Tensor keys, Tensor order) {
 
 FW_OPERATOR(CPU, "cpu_summarize", "(Tensor[] graph, Tensor(a!) summary) -> ()", &summarize)
 FW_OPERATOR(CPU, "cpu_fill_filter", FW_FILL_FILTER_SCHEMA, &fill_filter)
+FW_OPERATOR(CPU, "cpu_fill_edge_set", "(Tensor[] graph, Tensor(a!) set) -> ()", &fill_edge_set)
+FW_OPERATOR(CPU, "cpu_fill_sketches", "(Tensor[] graph, Tensor(a!) out) -> ()", &fill_sketches)
 FW_OPERATOR(CPU, "cpu_fill_table", FW_FILL_TABLE_SCHEMA, &fill_table)
 FW_OPERATOR(CPU, "cpu_weigh", FW_WEIGH_SCHEMA, &weigh)
 FW_OPERATOR(CPU, "cpu_row_statistics", FW_ROW_STATISTICS_SCHEMA, &row_statistics)

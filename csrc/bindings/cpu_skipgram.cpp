@@ -8,6 +8,7 @@
 
 #include "bindings/skipgram.h"
 #include "bindings/threads.h"
+#include "cpu/instruction_sets.h"
 #include "cpu/skipgram.h"
 
 namespace flexiwalk::bindings {
@@ -30,19 +31,12 @@ Trainer* const kTrainers[] = {train_portable, train_avx2, train_avx512};
 Trainer* const kTrainers[] = {train_portable};
 #endif
 
-// An index into kTrainers.
-int64_t best_instruction_set() {
-#ifdef __x86_64__
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl")) return 2;
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return 1;
-#endif
-  return 0;
-}
+int64_t best_instruction_set() { return cpu::best_instruction_set(); }
 
 struct CpuTrainer {
   static void train(const Training& training, int64_t workers, int64_t instruction_set,
                     const Tensor&) {
-    Trainer* trainer = kTrainers[lesser(instruction_set, best_instruction_set())];
+    Trainer* trainer = kTrainers[cpu::best_instruction_set(instruction_set)];
     std::atomic<int64_t> next_walk{0}, next_worker{0};
     on_threads(workers,
                [&](int64_t) { trainer(training, next_walk, training.totals + 2 * next_worker++); });

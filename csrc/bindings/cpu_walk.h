@@ -36,12 +36,16 @@ struct CpuEngine {
   }
 
   template <class Policy>
-  static void run(const Job<Policy>& job, const Tensor& nodes, Scratch) {
+  static void run(const Job<Policy>& job, const Tensor& nodes, const Tensors& graph,
+                  int64_t instruction_set) {
     const Request& request = job.request;
     advise_huge_pages(request.nodes, nodes.numel() * (request.wide ? 8 : 4));
     if (request.edges) advise_huge_pages(request.edges, request.num_walks * request.length * 8);
+    const cpu::Vectors vectors{cpu::best_instruction_set(instruction_set),
+                               {part<cpu::SetLine>(graph, kEdgeSet), job.graph.num_nodes},
+                               part<cpu::ShareSketch>(graph, kSketches)};
     on_threads(lesser(request.num_walks, nodes.numel() / kGrain),
-               [&](int64_t threads) { cpu::run_thread(job, threads); });
+               [&](int64_t threads) { cpu::run_thread(job, vectors, threads); });
   }
 };
 

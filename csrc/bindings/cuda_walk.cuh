@@ -20,7 +20,8 @@ struct CudaEngine {
   }
 
   template <class Policy>
-  static void run(Job<Policy> job, const Tensor& nodes, Scratch scratch) {
+  static void run(Job<Policy> job, const Tensor& nodes, const Tensors& graph, int64_t) {
+    const Scratch scratch = scratch_of(graph);
     if (job.request.counts) job.request.tally = job.request.report + kSpentInLoops;
     if constexpr (Policy::kFactor != Factor::kNone || Policy::kSloped) {
       if (scratch.factors && proposal_of(job) != Proposal::kUniform)

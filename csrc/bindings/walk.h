@@ -22,6 +22,7 @@ enum Integer {
   kSampler,
   kReportIsRead,
   kCounts,
+  kInstructionSet,
   kNumLabels,
   kLabelsFromZero,
   kWeightById,
@@ -73,7 +74,8 @@ void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vec
   const Candidates candidates =
       candidates_of(graph, view, integers[kNumLabels], integers[kLabelsFromZero]);
   const Table table = table_of(graph, view, candidates);
-  Engine::run(Job<Policy>{view, candidates, table, request, policy}, nodes, scratch_of(graph));
+  Engine::run(Job<Policy>{view, candidates, table, request, policy}, nodes, graph,
+              integers[kInstructionSet]);
 }
 
 }  // namespace flexiwalk::bindings

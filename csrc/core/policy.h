@@ -8,6 +8,7 @@
 //     static constexpr bool kSplits;           // trials test rest() in place of weight()
 //     static constexpr bool kLogarithmic;      // it has log_weight() in place of weight()
 //     static constexpr bool kAccepts, kStops, kRestarts;  // it has acceptance(), stop(), restart()
+//     static constexpr bool kUpdates;          // its update() does something
 //     static constexpr bool kReadsIndex;       // State has an `index`, which the engines set
 //     static constexpr bool kTiesStepToPrev;   // its parts take step 0 to have no previous node
 //     static constexpr bool kScreens;          // the factor is dear; see cpu/screening.h

@@ -25,10 +25,17 @@ struct Limits {
   double top;   // the greatest of `hi`
 
   FW_INLINE bool has_outliers() const { return top > hi[kFar]; }
+  // Beside a lower one, the width of an outlier that still matters could underflow.
+  FW_INLINE double least_body() const { return greater(hi[kFar], top * 0x1p-600); }
   FW_INLINE bool bounded() const { return top < 0x1p900; }
   FW_INLINE bool flat() const {
     return lesser(lo[kFar], lesser(lo[kNear], lo[kBack])) == top && top > 0x1p-900 && bounded();
   }
+};
+
+// The limits of first steps and of later ones, for a policy whose bounds hold per kernel.
+struct KernelLimits {
+  Limits by_age[2];
 };
 
 template <class Policy>
@@ -76,7 +83,7 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const typename Job<Policy
   const double pair = pair_width<kProposal>(job, c.walker.node, row);
   const double near_width = Policy::kAsksAdjacency ? pair * graph.row(c.walker.prev).size : 1;
   const double body =
-      near_width < 0.75 ? limits.hi[kFar] : greater(limits.hi[kFar], limits.hi[kNear]);
+      near_width < 0.75 ? limits.least_body() : greater(limits.least_body(), limits.hi[kNear]);
   const double back = body + greater(limits.hi[kBack] - body, 0.0) * pair;
   const double near_area = greater(limits.hi[kNear] - body, 0.0) * near_width;
   return {body, back, back + near_area, near_area};
@@ -122,6 +129,20 @@ FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const typename Job
   return dart.height < job.residual(s, c.walker, dart.dst, position, near);
 }
 
+// The area that an edge back, or to a neighbour of the previous node, has above the body.
+template <Proposal kProposal, class Policy>
+FW_INLINE double excess_area(const Job<Policy>& job, Scope& s,
+                             const typename Job<Policy>::Cursor& c, Row row, const Limits& limits,
+                             double body, Kind kind, int32_t dst, int64_t edge) {
+  double weight = limits.hi[kind];
+  if (limits.lo[kind] != weight) {
+    const bool near =
+        Policy::kAsksAdjacency && (kind == kNear || job.graph.find(job.graph.row(dst), dst) >= 0);
+    weight = job.residual(s, c.walker, dst, edge, near);
+  }
+  return greater(weight - body, 0.0) * width_of<kProposal>(job, c.walker.node, row, edge);
+}
+
 // Decides a dart outside the body, given the first edge to its node (or -1). Returns an edge or -1.
 // A miss in the back region reveals that region's true area, which later trials then use.
 template <Proposal kProposal, class Policy>
@@ -131,20 +152,12 @@ FW_INLINE int64_t settle_outlier(const Job<Policy>& job, Scope& s,
                                  int64_t edge) {
   const Graph& graph = job.graph;
   const bool back = dart.height < envelope.back;
-  const double lo = back ? limits.lo[kBack] : limits.lo[kNear],
-               hi = back ? limits.hi[kBack] : limits.hi[kNear];
   const double target = back ? dart.height - envelope.body
                              : (dart.height - envelope.back) / graph.row(c.walker.prev).size;
   double area = 0;
   for (; edge >= 0 && graph.holds_at(row, edge, dart.dst); ++edge) {
-    double weight = hi;
-    if (lo != hi) {
-      const bool near =
-          Policy::kAsksAdjacency && (!back || graph.find(graph.row(dart.dst), dart.dst) >= 0);
-      weight = job.residual(s, c.walker, dart.dst, edge, near);
-    }
-    area +=
-        greater(weight - envelope.body, 0.0) * width_of<kProposal>(job, c.walker.node, row, edge);
+    area += excess_area<kProposal>(job, s, c, row, limits, envelope.body, back ? kBack : kNear,
+                                   dart.dst, edge);
     if (target < area) return edge;
   }
   if (back && area >= 0) {

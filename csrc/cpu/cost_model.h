@@ -52,9 +52,12 @@ FW_INLINE int32_t failures_of_a_probe(const Job<Policy>& job, Row row, const Env
 
 // Trials give way to a scan once they have cost as much as it would, so a wrong estimate at most
 // doubles a step's cost. Forced rejection persists longer, but must also find dead ends.
+FW_INLINE double cost_of_a_retry(const Request& request) {
+  return request.sampler == Sampler::kAuto ? request.cost_ratio : 0.5;
+}
+
 FW_INLINE bool may_retry(const Request& request, int32_t failures, int64_t degree) {
-  const double cost = request.sampler == Sampler::kAuto ? request.cost_ratio : 0.5;
-  return (failures * cost < degree + kScanOverhead) & (failures < INT32_MAX);
+  return (failures * cost_of_a_retry(request) < degree + kScanOverhead) & (failures < INT32_MAX);
 }
 
 }  // namespace flexiwalk

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "cpu/flat_loop.h"
+#include "cpu/lane_loop.h"
 #include "cpu/trial_loop.h"
 
 namespace flexiwalk::cpu {
@@ -22,30 +22,17 @@ KernelLimits kernel_limits(const Job<Policy>& job) {
   return limits;
 }
 
-template <class Policy, Proposal kProposal>
-void run_loop(const Job<Policy>& job, int64_t threads) {
-  const KernelLimits limits = kernel_limits(job);
-  const auto& [first, later] = limits.by_age;
-  constexpr bool kOneRead = kProposal == Proposal::kUniform || kProposal == Proposal::kAlias;
-  constexpr bool kOneGroup = Policy::kWindow == Window::kNone || Policy::kWindow == Window::kLabel;
-  if constexpr (kOneRead && kOneGroup && (Policy::kBoundsPerKernel || Policy::kFlat)) {
-    const bool flat = Policy::kBoundsPerKernel
-                          ? first.flat() && later.flat()
-                          : Policy::kWindow == Window::kNone || job.candidates.windowed();
-    if (flat && job.request.sampler != Sampler::kReservoir)
-      return FlatLoop<Policy, kProposal>(job, threads).run();
-  }
-  if constexpr (kCanFold<Policy> && Policy::kBoundsPerKernel && kOneRead) {
-    if (!later.has_outliers())
-      return std::make_unique<TrialLoop<Policy, kProposal, false>>(job, threads, limits)->run();
-  }
-  std::make_unique<TrialLoop<Policy, kProposal, kCanFold<Policy>>>(job, threads, limits)->run();
-}
-
 // Called by each of `threads` threads. They share the walks through the report's counter.
 template <class Policy>
-void run_thread(const Job<Policy>& job, int64_t threads) {
-  with_proposal(job, [&](auto proposal) { run_loop<Policy, proposal>(job, threads); });
+void run_thread(const Job<Policy>& job, const Vectors& vectors, int64_t threads) {
+  const KernelLimits limits = kernel_limits(job);
+  with_proposal(job, [&](auto proposal) {
+    if constexpr (kRunsInLanes<Policy, proposal>) {
+      run_lanes<Policy, proposal>(job, limits, vectors, threads);
+    } else {
+      std::make_unique<TrialLoop<Policy, proposal>>(job, threads, limits)->run();
+    }
+  });
 }
 
 }  // namespace flexiwalk::cpu

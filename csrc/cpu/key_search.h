@@ -4,6 +4,7 @@
 #pragma once
 
 #include "core/candidates.h"
+#include "cpu/prefetch.h"
 
 namespace flexiwalk::cpu {
 
@@ -49,7 +50,7 @@ class KeySearch {
     const int64_t line = (place - (size - kLine) / 2) & -kLine;
     const int64_t first = greater(line, row_.begin);
     window_ = {first, lesser(line + size, row_.end()) - first};
-    __builtin_prefetch(keys + first), __builtin_prefetch(keys + window_.end() - 1);
+    prefetch(keys + first), prefetch(keys + window_.end() - 1);
   }
 
   Row row_;        // narrows; the answer is in it or at its end

@@ -18,18 +18,14 @@
 
 namespace flexiwalk::cpu {
 
-// The limits of first steps and of later ones, for a policy whose bounds hold per kernel.
-struct KernelLimits {
-  Limits by_age[2];
-};
-
-template <class Policy, Proposal kProposal, bool kFolds>
+template <class Policy, Proposal kProposal>
 class TrialLoop : Worker<Policy> {
   using Base = Worker<Policy>;
   using Base::counts;
   using Base::job;
   static constexpr int kSlots = 64;  // more would push the slots out of the first-level cache
 
+  static constexpr bool kFolds = kCanFold<Policy>;
   static constexpr bool kConstantEnvelope =
       Policy::kBoundsPerKernel && !kFolds && kProposal != Proposal::kThinned;
 
@@ -127,8 +123,10 @@ class TrialLoop : Worker<Policy> {
     }
   }
 
+  FW_COLD bool renew(Slot* slot) { return this->refill(slot->cursor); }
+
   FW_INLINE void after_step(Slot* slot, List& fresh) {
-    if (FW_UNLIKELY(job.done(slot->cursor)) && !this->refill(slot->cursor)) {
+    if (FW_UNLIKELY(job.done(slot->cursor)) && !renew(slot)) {
       --alive_;
       return;
     }

@@ -5,10 +5,9 @@
 #include "core/reservoir.h"
 #include "cpu/cost_model.h"
 #include "cpu/filler.h"
+#include "cpu/prefetch.h"
 
 namespace flexiwalk::cpu {
-
-FW_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 
 template <class Policy>
 class Worker {
@@ -27,7 +26,7 @@ class Worker {
   }
 
   // Puts the next walk with a step to take into the cursor. False when none is left.
-  FW_COLD bool refill(Cursor& c) {
+  FW_INLINE bool refill(Cursor& c) {
     do {
       if (next_ == claimed_end_ && !claim()) return false;
       job.begin(c, next_++);
@@ -63,11 +62,8 @@ class Worker {
 
   template <Proposal kProposal>
   FW_INLINE void prefetch_slot(int64_t slot) const {
-    const AliasTable& alias = job.table.alias;
     if constexpr (kProposal == Proposal::kAlias) {
-      prefetch(alias.slot_address(slot));
-      prefetch(alias.own_address(slot));
-      if (FW_UNLIKELY(alias.other_offset)) prefetch(alias.other_offset + slot);
+      prefetch_alias(job.table.alias, slot);
     } else {
       prefetch(job.candidates.col + slot);
       if (Policy::kWindow == Window::kRange && job.ordered()) prefetch(job.candidates.key + slot);
@@ -128,7 +124,7 @@ class Worker {
     return job;
   }
 
-  bool claim() {
+  FW_COLD bool claim() {
     int64_t* report = job.request.report;
     if (__atomic_load_n(report + kFault, __ATOMIC_RELAXED)) return false;
     const int64_t first = __atomic_fetch_add(report + kNextWalk, claim_size_, __ATOMIC_RELAXED);

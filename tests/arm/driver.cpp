@@ -28,6 +28,7 @@ struct Data {
   std::vector<float> weight;
   std::vector<double> sums;
   std::vector<uint64_t> filter;
+  std::vector<cpu::SetLine> edge_set;
   std::vector<RowSummary> of_edges{kNodes}, of_weights{kNodes};
   Graph plain, weighted;
 
@@ -44,11 +45,12 @@ struct Data {
     }
     for (int32_t i = 0; i < kWalks; ++i) start.push_back(i % kNodes);
     const int64_t edges = col.size();
-    filter.resize(edges / 4 + 1), slots.resize(3 * edges);
+    filter.resize(edges / 4 + 1), slots.resize(3 * edges), edge_set.resize(edges / 8 + kNodes);
     sums.resize(edges / BlockSums::kBlock + 1);
     plain = {kNodes, edges, rowptr.data(), col.data(), {}, {label.data(), Element::kI32}};
     for (int32_t node = 0; node < kNodes; ++node) {
       cpu::fill_filter_row(plain, plain.row(node), filter.data());
+      cpu::EdgeSet(edge_set.data(), kNodes).fill(plain, node);
       of_edges[node] = summary_of_edges(plain, plain.row(node), Solo{});
     }
     plain.filter = filter.data(), plain.summary = of_edges.data();
@@ -78,7 +80,8 @@ void walk(Data& data, const std::string& name, std::vector<double> reals,
       Request request{{data.start.data(), Element::kI32}, nullptr, {}, kWalks, kLength};
       request.nodes = nodes.data(), request.report = report, request.seed = 7;
       request.restart = 0.05, request.cost_ratio = 5, request.sampler = sampler;
-      cpu::run_thread(Job<Policy>{graph, {graph.rowptr, graph.col}, table, request, policy}, 1);
+      const Job<Policy> job{graph, {graph.rowptr, graph.col}, table, request, policy};
+      cpu::run_thread(job, {cpu::best_instruction_set(), {data.edge_set.data(), kNodes}}, 1);
       write(name + "-" + proposal + "-" + std::to_string(int(sampler)) + ".walks", nodes);
     }
 }

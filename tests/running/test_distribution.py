@@ -172,11 +172,8 @@ def test_the_check_rejects_slightly_wrong_parameters(biased):
 
 
 def test_the_check_rejects_an_engine_with_a_short_envelope(monkeypatch):
-    old, new = (
-        "greater(limits.hi[kBack] - body, 0.0) * pair",
-        "(limits.hi[kBack] - body) * pair * 0.9",
-    )
-    engine = mutant(engines.CPU, "short_envelope", "core/rejection.h", old, new)
+    old = "most(back - body, kZero)"
+    engine = mutant(engines.CPU, "short_envelope", "cpu/lane_passes.h", old, old + " * 0.9f")
     graph = GRAPHS["simple"].graph()
     monkeypatch.setattr(engines, "engine_of", lambda home: engine)
     samples = sample(graph, WALKS["node2vec-in"], 0, 3, 200_003, sampler="rejection")

@@ -9,7 +9,6 @@ from torch.nn.functional import logsigmoid
 import torch_flexiwalk as fw
 from torch_flexiwalk.base import engines
 from torch_flexiwalk.compiler import build
-from torch_flexiwalk.skipgram.model import INSTRUCTION_SETS
 
 MASK = 2**64 - 1
 SIXTEEN_LANES = """
@@ -125,11 +124,7 @@ def test_frozen_vectors_teach_and_do_not_learn(device, dim, negatives, every):
 
 
 @SHAPES
-@pytest.mark.parametrize("name", INSTRUCTION_SETS)
-def test_each_instruction_set(monkeypatch, name, dim, negatives):
-    if INSTRUCTION_SETS.index(name) > torch.ops.flexiwalk_native.cpu_best_instruction_set():
-        pytest.skip(f"this processor has no {name}")
-    monkeypatch.setenv("FLEXIWALK_ISA", name)
+def test_each_instruction_set(instruction_set, dim, negatives):
     assert_matches_reference(dim, negatives)
 
 

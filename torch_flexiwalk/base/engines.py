@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import os
 import re
 import warnings
 from typing import Any
@@ -12,6 +13,7 @@ from .toolchain import CPU, CUDA, Engine
 
 HOST = torch.device("cpu")
 GPU_TYPE = "cuda"
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")  # as in csrc/cpu/instruction_sets.h
 # What CUDA says when a library has no code that this GPU and driver can run.
 _NO_CODE = re.compile("no kernel image|invalid device function|PTX|driver version is insufficient")
 _REINSTALL = "reinstall with `FLEXIWALK_CUDA=1 pip install --no-build-isolation .`"
@@ -93,6 +95,18 @@ def check_not_captured(home: torch.device) -> None:
             "a walk with no seed cannot be captured in a CUDA graph, since every replay would give "
             "the same walks. Sample outside the capture, and copy the walks into its input"
         )
+
+
+def instruction_set(strict: bool = False) -> int:
+    """The best that the CPU's kernels may use, if the processor has it."""
+    name = os.environ.get("FLEXIWALK_ISA") or INSTRUCTION_SETS[-1]
+    if name in INSTRUCTION_SETS:
+        return INSTRUCTION_SETS.index(name)
+    problem = f"FLEXIWALK_ISA must be one of {', '.join(INSTRUCTION_SETS)}; got {name!r}"
+    if strict:
+        raise ValueError(problem)
+    warnings.warn(problem, stacklevel=2)
+    return len(INSTRUCTION_SETS) - 1
 
 
 def engine_of(home: torch.device) -> Engine:

@@ -116,6 +116,7 @@ class Emitter:
             "kAccepts": "get_acceptance" in self.module.entries,
             "kStops": "get_stop" in self.module.entries,
             "kRestarts": "get_restart" in self.module.entries,
+            "kUpdates": "update" in self.module.entries,
             "kReadsIndex": self.reads_index,
             "kTiesStepToPrev": analysis.ties_step_to_prev,
             "kScreens": analysis.factor_bound is not None,

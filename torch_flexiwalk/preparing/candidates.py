@@ -16,6 +16,8 @@ from .orders import Order
 
 # In the order of Part in csrc/bindings/candidates.h.
 PARTS = (
+    "edge_set",
+    "sketches",
     "alias",
     "alias_offsets",
     "state",
@@ -56,7 +58,7 @@ class Candidates:
             del parts["state"]
             self.parts = parts
 
-    def tensors(self, csr: Csr, needs_edges: bool) -> list[Tensor]:
+    def tensors(self, csr: Csr, needs_edges: bool, **shortcuts: Tensor) -> list[Tensor]:
         parts = self.parts
         if needs_edges and len(parts.get("alias", ())) and "alias_offsets" not in parts:
             offsets = {"alias_offsets": memory.allocate(csr.col.shape, torch.int32, csr.col.device)}
@@ -65,7 +67,7 @@ class Candidates:
             else:
                 offsets = _filled_alias(csr, orders.among(parts) | offsets, self.num_labels)
             self.parts = parts = parts | offsets
-        return _listed(csr, parts)
+        return _listed(csr, parts | shortcuts)
 
     def room_to_fill(self, csr: Csr) -> list[Tensor]:
         """What follows `tensors` in the call that makes a GPU fill the table. Once is enough."""

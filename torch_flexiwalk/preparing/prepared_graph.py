@@ -1,5 +1,6 @@
 """A checked graph on the device that walks it: a topology, weights, and what those decide."""
 
+import functools
 from typing import Any
 
 import torch
@@ -8,10 +9,11 @@ from torch import Tensor
 from ..base import engines
 from ..base.memo import Memo
 from ..base.stamps import Caution
-from . import candidates, orders, weights
+from . import candidates, orders, shortcuts, weights
 from .candidates import Candidates
 from .csr import Csr, gather, stored
-from .topology import Demand, Topology
+from .demand import Demand
+from .topology import Topology
 
 # What a pickle holds, under the names that released pickles have.
 _STORED = ("csr", "plain", "label_groups", "indexed", "labelled")
@@ -139,6 +141,11 @@ class Prepared:
     def _take_filter(self) -> None:
         self.topology.build_filter()
         self.csr, self.bindings = self.csr._replace(filter=self.topology.csr.filter), {}
+
+    @functools.cached_property
+    def sketches(self) -> shortcuts.Shortcut | None:
+        has_table = "alias" in self.plain.parts
+        return shortcuts.Shortcut(shortcuts.sketches, self.num_edges) if has_table else None
 
     def grouped_by_label(self) -> Candidates:
         if self.label_groups is None and (order := self.topology.by_label()):

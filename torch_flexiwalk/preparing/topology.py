@@ -7,28 +7,10 @@ from torch import Tensor
 
 from ..base import engines
 from ..base.memo import Memo
-from . import indexes, orders
+from . import indexes, orders, shortcuts
 from .csr import Csr
+from .demand import Demand
 from .orders import Order
-
-# An index costs about as much to build as it saves in this many steps: once, and for each edge.
-_STEPS_FOR_ANY, _STEPS_PER_EDGE = 10_000, 1 / 4
-_CALLS_OF_A_LOOP = 3
-
-
-class Demand:
-    """Says when an index that changes no draw has become worth building whole."""
-
-    def __init__(self, num_edges: int) -> None:
-        self._steps_left, self._calls_left = (
-            _STEPS_FOR_ANY + num_edges * _STEPS_PER_EDGE,
-            _CALLS_OF_A_LOOP,
-        )
-
-    def pays_for(self, steps: int) -> bool:
-        self._steps_left -= steps
-        self._calls_left -= 1
-        return self._steps_left <= 0 or self._calls_left <= 0
 
 
 class Topology:
@@ -59,6 +41,11 @@ class Topology:
     def build_filter(self) -> None:
         if self.lacks_filter:
             self.csr = self.csr._replace(filter=indexes.edge_filter(self.csr))
+
+    @functools.cached_property
+    def edge_set(self) -> shortcuts.Shortcut | None:
+        fits = self.indexed and shortcuts.edge_set_fits(self.csr)
+        return shortcuts.Shortcut(shortcuts.edge_set, self.csr.col.numel()) if fits else None
 
     @functools.cached_property
     def summary(self) -> Tensor:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ..base import memory
+from ..base import engines, memory
 from ..base.stamps import Caution
 from ..base.toolchain import Engine
 from ..compiler import build
@@ -14,6 +14,7 @@ from ..compiler.analysis import Analysis, Trials
 from ..compiler.program import Program
 from ..preparing.candidates import Candidates
 from ..preparing.prepared_graph import Prepared
+from ..preparing.shortcuts import Shortcut
 from ..walks import Walk, fields
 from ..walks.presets import PRESETS, Node2Vec, Node2VecPlus
 from . import tables
@@ -21,7 +22,7 @@ from .field_data import FieldData
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
 # How many of the numbers in csrc/bindings/walk.h come from the options of a call.
-_CALL_INTEGERS, _CALL_REALS = 5, 3
+_CALL_INTEGERS, _CALL_REALS = 6, 3
 
 
 class Binding(NamedTuple):
@@ -35,6 +36,7 @@ class Binding(NamedTuple):
     reals: list[float]
     cost_ratio: float
     is_preset: bool
+    awaited: list[Shortcut]
 
 
 def _cost_ratio(graph: Prepared, analysis: Analysis, mode: Trials, engine: Engine) -> float:
@@ -68,6 +70,16 @@ def _keys(
     return None if invalid.item() else keys
 
 
+def _shortcuts(graph: Prepared, mode: Trials, candidates: Candidates) -> dict[str, Shortcut]:
+    """Those that the walk would read and that the graph can have."""
+    found = {}
+    if mode.asks_adjacency and graph.topology.edge_set:
+        found["edge_set"] = graph.topology.edge_set
+    if mode.asks_return and candidates is graph.plain and graph.sketches:
+        found["sketches"] = graph.sketches
+    return found
+
+
 def _bind(
     graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, live: bool, caution: Caution
 ) -> Binding:
@@ -98,17 +110,20 @@ def _bind(
         data.statistic(each) if each in mode.statistics else graph.nothing
         for each in analysis.statistics
     ]
+    wanted = _shortcuts(graph, mode, candidates) if engine.fills_lazily and not streams else {}
+    built = {name: each.tensor for name, each in wanted.items() if each.tensor is not None}
     return Binding(
         program,
         mode,
         build.kernel(program.streaming if streams else program, engine),
         candidates,
-        candidates.tensors(graph.csr, wants_edges or mode.reads_edge),
+        candidates.tensors(graph.csr, wants_edges or mode.reads_edge, **built),
         arrays + statistics,
         [num_labels, candidates.labels_count_from_zero, *integers],
         reals,
         _cost_ratio(graph, analysis, mode, engine),
         type(walk) in _PRESET_CLASSES,
+        [each for name, each in wanted.items() if name not in built],
     )
 
 
@@ -120,7 +135,7 @@ def _simplest(walk: Walk, graph: Prepared) -> Walk:
     return walk
 
 
-def bind(
+def _kept(
     graph: Prepared, walk: Walk, engine: Engine, wants_edges: bool, live: bool, caution: Caution
 ) -> Binding:
     """A preset's binding is kept, since making it costs more than a short walk. Other walks may
@@ -138,3 +153,14 @@ def bind(
     made = _bind(graph, _simplest(walk, graph), engine, wants_edges, live, caution)
     graph.bindings[key] = copy.deepcopy(vars(walk)), made
     return made
+
+
+def bind(
+    graph: Prepared, walk: Walk, wants_edges: bool, live: bool, caution: Caution, steps: int
+) -> Binding:
+    arguments = graph, walk, engines.engine_of(graph.home), wants_edges, live, caution
+    binding = _kept(*arguments)
+    if binding.awaited and sum(each.expect(graph.csr, steps) for each in binding.awaited):
+        graph.bindings = {}
+        return _kept(*arguments)
+    return binding

@@ -117,7 +117,7 @@ class Call:
             first = checks.integer("first_walk", options.first_walk)
             check_times(walk, graph.num_edges, first + num_walks if num_walks else 0, caution)
         self.graph, self._engine = graph, engines.engine_of(graph.home)
-        self._bound = bind(graph, walk, self._engine, bool(options.return_edges), live, caution)
+        self._bound = bind(graph, walk, bool(options.return_edges), live, caution, steps)
         self._is_users = not (self._bound.is_preset or type(walk) is Temporal)
 
     def stage(
@@ -162,7 +162,7 @@ class Call:
         counts = counts or (judges and (self._engine.fills_lazily or not program.is_judged))
         arguments = (
             bound.arrays,
-            [*integers, waits, counts, *bound.integers],
+            [*integers, waits, counts, engines.instruction_set(), *bound.integers],
             reals + bound.reals,
             start.contiguous(),
             none if streams is None else streams.to(home).contiguous(),

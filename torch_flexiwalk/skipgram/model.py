@@ -1,7 +1,6 @@
 """The module over the fused skip-gram kernels. csrc/core/skipgram.h defines an update."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,20 +11,10 @@ from ..base import checks, engines, memory, precision
 from ..preparing import candidates, csr
 from . import crowding, divergence
 
-INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 # Subsampling never thins a node below this multiple of the mean frequency. Otherwise a small
 # graph, where every node is frequent, would lose most of its walks.
 _SUBSAMPLE_FLOOR = 2.0
 _WATCHED_NODES = 64  # of a batch; divergence spreads to every node that is trained
-
-
-def _instruction_set() -> int:
-    name = os.environ.get("FLEXIWALK_ISA") or INSTRUCTION_SETS[-1]
-    if name not in INSTRUCTION_SETS:
-        raise ValueError(
-            f"FLEXIWALK_ISA must be one of {', '.join(INSTRUCTION_SETS)}; got {name!r}"
-        )
-    return INSTRUCTION_SETS.index(name)
 
 
 def _type_offsets(node_types: Mapping[str, range] | None, num_nodes: int) -> list[int]:
@@ -152,7 +141,13 @@ class SkipGram(nn.Module):
             *tables,
             walks,
             [*sampling, frozen.to(home), pace],
-            [self.window, self.negatives, self.seed, self.walks_seen, _instruction_set()],
+            [
+                self.window,
+                self.negatives,
+                self.seed,
+                self.walks_seen,
+                engines.instruction_set(strict=True),
+            ],
             rates,
             totals,
             torch.empty((workers, words), dtype=torch.int32, device=home),

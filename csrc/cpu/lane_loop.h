@@ -1,0 +1,240 @@
+// The loop for steps that propose an edge in one read, which most walks' steps do.
+//
+// In a round each of a team's walkers throws one dart, and masks say what becomes of it. Vector
+// passes draw, judge and move. Scalar passes go through a mask to read memory, which each
+// prefetches for the next, and to run the walk's own code. Three teams take turns, so that none
+// waits.
+//
+// A walker's draws depend on its own history alone, so its lane and its team never change a walk.
+#pragma once
+
+#include "cpu/lane_adjacency.h"
+#include "cpu/lane_regions.h"
+#include "cpu/lane_targets.h"
+
+namespace flexiwalk::cpu {
+
+template <class Policy, Proposal kProposal>
+constexpr bool kRunsInLanes =
+    (kProposal == Proposal::kUniform || kProposal == Proposal::kAlias) &&
+    (Policy::kWindow == Window::kNone || Policy::kWindow == Window::kLabel) &&
+    Policy::kOutliers == Outliers::kNone;
+
+// The public methods are the parts of a round, in order.
+template <class Policy, Proposal kProposal>
+class LaneTeam {
+  static constexpr bool kAlias = kProposal == Proposal::kAlias;
+
+ public:
+  LaneTeam(Worker<Policy>& worker, const KernelLimits& limits, Planning planning,
+           const Vectors& vectors, int count)
+      : w_(worker, lane_passes(vectors.instruction_set), count),
+        lanes_(w_.lanes),
+        job_(worker.job),
+        plans_(w_, limits, planning, vectors.sketches),
+        lookups_(job_.graph, vectors.edge_set,
+                 kAlias && plans_.folds() && Policy::kFactor == Factor::kWeight),
+        adjacency_(job_.graph, vectors.edge_set, lanes_),
+        regions_(w_, plans_) {}
+
+  FW_INLINE bool alive() const { return w_.alive; }
+
+  FW_PASS void throw_darts() {
+    if (!alive()) return;
+    scanning_ = 0;
+    plan();
+    throwing_ = w_.alive & ~w_.altered & ~scanning_;
+    w_.worker.counts[kTrials] += __builtin_popcountll(throwing_);
+    const Mask unsure = w_.passes.draw(lanes_, w_.count, {kAlias, plans_.judges(), plans_.folds()});
+    for_lanes(unsure & throwing_, [&](int i) {
+      const uint64_t further = lanes_.spare(i, Lanes::kOffset).below(lanes_.size[i]).high;
+      lanes_.offset[i] += (static_cast<uint32_t>(lanes_.remainder[i]) + further) >> 32;
+    });
+    aimed_ = throwing_;
+    if constexpr (kCanFold<Policy>) {
+      if (plans_.folds()) aimed_ &= ~regions_.aim(throwing_);
+    }
+  }
+
+  template <int kFirst, int kEnd>
+  FW_PASS void fetch() {
+    if (!alive()) return;
+    const AliasTable alias = job_.table.alias;
+    const int32_t* const col = job_.candidates.col;
+    for_most_lanes<kFirst, kEnd>(aimed_, [&](size_t i) {
+      const int64_t slot = w_.begins[i] + lanes_.offset[i];
+      kAlias ? prefetch_alias(alias, slot) : prefetch(col + slot);
+    });
+  }
+
+  // Reads the proposed nodes. The limits decide most darts here.
+  FW_PASS void land() {
+    if (!alive()) return;
+    const Graph graph = job_.graph;
+    const AliasTable alias = job_.table.alias;
+    const int32_t* const col = job_.candidates.col;
+    for_most_lanes(aimed_, [&](size_t i) {
+      const int64_t slot = w_.begins[i] + lanes_.offset[i];
+      lanes_.dst[i] = kAlias ? alias.node(slot, lanes_.coin[i]) : graph.confine(col[slot]);
+    });
+    if (kAlias) aimed_ &= ~w_.passes.negative(lanes_.dst, w_.count);
+    if (Policy::kAccepts)  // which usually reads the degree of the node that was drawn
+      for_lanes(aimed_, [&](unsigned i) { prefetch(graph.rowptr + lanes_.dst[i]); });
+    accepted_ = aimed_, open_ = 0;
+    if (!plans_.judges()) return;
+    heights_ = w_.passes.judge(lanes_, w_.count);
+    const auto& [under, over] = heights_;
+    constexpr bool kTellsBack = Policy::kAsksReturn || Policy::kAsksAdjacency;
+    back_ = kTellsBack ? w_.passes.equal(lanes_.dst, lanes_.prev, w_.count) : 0;
+    accepted_ &= choose(back_, under[kBack], under[kFar] & under[kNear]);
+    open_ = aimed_ & ~accepted_ & ~choose(back_, over[kBack], over[kFar] & over[kNear]);
+    if constexpr (Policy::kAsksAdjacency)
+      adjacency_.ask(open_ & ~w_.passes.negative(lanes_.prev, w_.count));
+    if constexpr (kCanFold<Policy>) {
+      if (plans_.folds()) regions_.look_up(lookups_);
+    }
+  }
+
+  FW_PASS void probe() {
+    if (!alive() || !plans_.judges()) return;
+    search();
+    if constexpr (Policy::kAsksAdjacency) adjacency_.probe(w_.passes, lookups_);
+  }
+
+  FW_INLINE void search() {
+    if (lookups_.pending()) lookups_.visit();
+  }
+
+  FW_PASS void finish() {
+    if (!alive()) return;
+    if (plans_.judges()) decide();
+    if (const Mask failed = throwing_ & ~accepted_ & ~w_.altered) {
+      // With nothing to judge, a dart fails only in a row that has no weight.
+      const Mask spent = plans_.judges()
+                             ? w_.passes.fail(lanes_, w_.count, failed,
+                                              cost_of_a_retry(job_.request), kScanOverhead)
+                             : failed;
+      for_lanes(spent, [&](int i) { w_.scan(i, plans_.judges() ? w_.row(i) : Row{0, 0}); });
+    }
+    for_lanes(scanning_, [&](int i) { w_.scan(i, scanned_[i]); });
+    w_.worker.counts[kRejectionSteps] += __builtin_popcountll(accepted_);
+    w_.move(accepted_);
+    plans_.prefetch_for(w_.fresh);
+  }
+
+ private:
+  static FW_INLINE Mask choose(Mask which, Mask a, Mask b) { return (which & a) | (~which & b); }
+
+  FW_INLINE void plan() {
+    if (job_.interruptible())
+      for_lanes(w_.fresh, [&](int i) {
+        if (job_.interrupt(w_.cursor(i))) w_.alter(i);
+      });
+    find_rows(w_.fresh & ~w_.altered);
+    const auto left = [&] { return w_.fresh & ~w_.altered & ~scanning_; };
+    if (kAlias && job_.table.state)
+      for_lanes(left(), [&](int i) {
+        if (!w_.worker.template is_tabled<kProposal>(lanes_.node[i])) queue_scan(i, w_.row(i));
+      });
+    for_lanes(plans_.draw_up(left()), [&](int i) { queue_scan(i, w_.row(i)); });
+  }
+
+  FW_INLINE void find_rows(Mask fresh) {
+    const int64_t* const rowptr = job_.candidates.rowptr;
+    for_most_lanes(fresh, [&](size_t i) {
+      bool faulty = false;
+      Row row;
+      if constexpr (Policy::kWindow == Window::kNone && !Policy::kTiesStepToPrev) {
+        row = row_at(rowptr, lanes_.node[i]);
+      } else {
+        const bool grouped = Policy::kWindow != Window::kNone;
+        row = job_.row(w_.cursor(i), grouped ? w_.groups[i] : lanes_.node[i], faulty);
+      }
+      w_.begins[i] = row.begin, lanes_.size[i] = row.size;
+      const bool fits = static_cast<uint64_t>(row.size - 1) < INT32_MAX;
+      if (FW_UNLIKELY(faulty || !fits)) queue_scan(i, row);
+    });
+  }
+
+  FW_INLINE void queue_scan(int i, Row row) {
+    scanned_[i] = row, scanning_ |= bit(i);
+    if (row.size == 0) return;
+    prefetch(job_.candidates.col + row.begin);
+    if (job_.graph.weight.data) prefetch(job_.graph.weight.address(row.begin));
+  }
+
+  FW_INLINE void decide() {
+    while (lookups_.pending()) search();
+    Mask near = 0;
+    if constexpr (Policy::kAsksAdjacency) {
+      const auto& [under, over] = heights_;
+      const Mask placed = open_ & ~back_;
+      near = adjacency_.near(lookups_);
+      accepted_ |= placed & choose(near, under[kNear], under[kFar]);
+      open_ &= ~accepted_ & ~(placed & choose(near, over[kNear], over[kFar]));
+    }
+    if constexpr (kCanFold<Policy>) {
+      if (plans_.folds()) regions_.settle(lookups_);
+    }
+    lookups_.clear();
+    if (open_) accepted_ |= weigh(open_ & ~w_.altered, near);
+    accepted_ &= ~w_.altered;
+  }
+
+  // Runs the walk's own code for the darts that the limits left open.
+  FW_PASS Mask weigh(Mask open, Mask near) {
+    return lanes_where(open, [&](int i) { return is_under_weight(i, near & bit(i)); });
+  }
+
+  FW_INLINE bool is_under_weight(int i, bool near) {
+    const auto& c = w_.cursor(i);
+    const Dart dart = w_.dart(i, w_.fraction(i, lanes_.height[i], Lanes::kHeight) * plans_.span(i));
+    Scope s = job_.scope(c);
+    const bool under = under_weight<kProposal>(job_, s, c, w_.row(i), dart, near);
+    if (FW_UNLIKELY(s.fault)) w_.scan(i, w_.row(i));
+    return under;
+  }
+
+  LaneWalkers<Policy, kProposal> w_;
+  Lanes& lanes_;
+  const Job<Policy>& job_;
+  LanePlans<Policy, kProposal> plans_;
+  Mask throwing_, aimed_, accepted_, open_, back_, scanning_;
+  Heights heights_;
+  Lookups lookups_;
+  LaneAdjacency adjacency_;
+  LaneRegions<Policy, kProposal> regions_;
+  Row scanned_[kLanes];
+};
+
+template <class Policy, Proposal kProposal>
+void run_lanes(const Job<Policy>& job, const KernelLimits& limits, const Vectors& vectors,
+               int64_t threads) {
+  using Team = LaneTeam<Policy, kProposal>;
+  Worker<Policy> worker(job, threads);
+  const Planning planning = planning_of<kProposal>(job, limits);
+  const auto team = [&](int place) {
+    const int count =
+        lesser<int64_t>(greater<int64_t>(worker.fair_share - place * kLanes, 0), kLanes);
+    return Team(worker, limits, planning, vectors, count);
+  };
+  Team teams[] = {team(0), team(1), team(2)};
+  Team *throwing = teams, *landing = teams + 1, *finishing = teams + 2;
+  landing->throw_darts();
+  finishing->throw_darts(), finishing->land(), finishing->probe();
+  // Only some twenty misses can be in flight, so the darts are fetched in parts, with work between.
+  while (teams[0].alive() || teams[1].alive() || teams[2].alive()) {
+    throwing->throw_darts();
+    throwing->template fetch<0, 24>();
+    finishing->search();
+    landing->land();
+    finishing->search();
+    throwing->template fetch<24, 44>();
+    finishing->finish();
+    landing->probe();
+    throwing->template fetch<44, kLanes>();
+    std::swap(throwing, finishing), std::swap(landing, finishing);
+  }
+}
+
+}  // namespace flexiwalk::cpu
