@@ -17,14 +17,16 @@ from typing_extensions import Unpack
 
 from .base import checks, engines
 from .base.memo import Memo
-from .base.stamps import USUAL, Caution
+from .base.stamps import USUAL, Caution, optimiser_steps
 from .preparing import csr
 from .preparing.prepared_graph import Prepared
 from .preparing.topology import Topology
-from .running.kernel_call import Keywords, Options, is_live, launch, output_dtype
-from .walks import DeepWalk, Node2Vec, Walk, fields
+from .running import replay, warm_calls
+from .running.kernel_call import Call, Keywords, Options, is_live, launch, output_dtype
+from .walks import DeepWalk, Walk, fields
 from .walks.presets import preset
 
+_Tensors = tuple[Tensor, Tensor, Tensor | None, Tensor | None]  # rowptr, col, weight and label
 _library = torch.library.Library("flexiwalk", "DEF")
 _prepared = Memo(of_edges=True)
 _graphs: dict[int, weakref.WeakMethod[Callable[[bool | None], Prepared]]] = {}
@@ -130,8 +132,12 @@ def _sample_shapes(
     return nodes, col.new_empty(edges, dtype=torch.int64)
 
 
+def _ready(graph: _Tensors, live: bool | None) -> Prepared:
+    return prepared(graph[0], graph[1], graph[3], Caution(waived=True) if live is False else USUAL)
+
+
 def _walk_csr(
-    graph: tuple[Tensor, Tensor, Tensor | None, Tensor | None],
+    graph: _Tensors,
     start: Any,
     walk_length: int,
     walk: Walk | None,
@@ -139,8 +145,8 @@ def _walk_csr(
 ) -> tuple[Tensor, Tensor]:
     if is_traced(graph[1]):
         return record(graph, start, walk_length, walk, options)
-    rowptr, col, weight, label = graph
-    ready = prepared(rowptr, col, label, Caution(waived=True) if options.live is False else USUAL)
+    _, col, weight, _ = graph
+    ready = _ready(graph, options.live)
     nodes, edges, _ = launch(ready, start, walk_length, walk, options, weight=weight)
     return (nodes, edges) if col.is_cpu else (nodes.to(col.device), edges.to(col.device))
 
@@ -231,7 +237,6 @@ def flexi_walk(
     return (nodes, edges) if return_edges else nodes
 
 
-_NO_OPTIONS = Options()
 _preset = functools.lru_cache(maxsize=64)(preset)
 
 
@@ -247,9 +252,38 @@ def _walk(
     seed: int | None = None,
     live: bool | None = None,
 ) -> Tensor:
-    walk = _preset(kind, tuple(params))
-    options = _NO_OPTIONS if seed is None and live is None else Options(seed, live=live)
-    return _walk_csr((rowptr, col, weight, label), start, walk_length, walk, options)[0]
+    # A warm call does little but the lines up to its return, so each of them counts.
+    key = id(rowptr), id(col), id(weight), id(label), live, kind, *params
+    given, is_fixed = [rowptr, col], not live
+    if weight is not None:
+        given.append(weight)
+        is_fixed = live is False or not (live or weight.requires_grad)
+    if label is not None:
+        given.append(label)
+    if (
+        is_fixed
+        and type(start) is Tensor
+        and (kept := warm_calls.kept.get(key))
+        and not is_in_torch_dispatch_mode()
+    ):
+        reference, memory, edits, _ = kept
+        for tensor in given:
+            edits -= tensor._version
+        if edits == optimiser_steps.count and (_held_while_it_runs := reference()):
+            walks: Tensor | None = replay.run(memory, given, start, walk_length, seed, 0)
+            if walks is not None:
+                return walks
+    graph, walk, options = (
+        (rowptr, col, weight, label),
+        _preset(kind, tuple(params)),
+        Options(seed, live=live),
+    )
+    walks = _walk_csr(graph, start, walk_length, walk, options)[0]
+    if is_fixed and not is_traced(col):
+        warm_calls.remember(
+            key, given, lambda: Call(_ready(graph, live), walk, options, weight, 0, 0).settled_job()
+        )
+    return walks
 
 
 def stay_at_dead_ends(walks: Tensor) -> Tensor:
@@ -262,7 +296,7 @@ def stay_at_dead_ends(walks: Tensor) -> Tensor:
 def _random_walk(
     rowptr: Tensor, col: Tensor, seed: Tensor, walk_length: int, p: float = 1.0, q: float = 1.0
 ) -> Tensor:
-    walks = _walk_csr((rowptr, col, None, None), seed, walk_length, Node2Vec(p, q), Options())[0]
+    walks = _walk(rowptr, col, seed, walk_length, "node2vec", (p, q))
     if not is_traced(walks) and walks.is_cpu and not (walks[:, -1] < 0).any():
         return walks
     return stay_at_dead_ends(walks)

@@ -2,15 +2,11 @@
 // operator would cost several times the work, so this is a plain C function.
 #include <atomic>
 
+#include "bindings/span.h"
 #include "bindings/threads.h"
 #include "core/digest.h"
 
-struct Span {
-  const void* data;
-  int64_t bytes, unit;
-};
-
-extern "C" __attribute__((visibility("default"))) uint64_t flexiwalk_digest(const Span* span) {
+uint64_t flexiwalk_digest(const Span* span) {
   using namespace flexiwalk;
   const Digest digest(span->data, span->data ? span->bytes : 0, span->unit);
   std::atomic<uint64_t> sum{0};

@@ -5,6 +5,9 @@
 #include <sys/mman.h>
 #endif
 
+#include <new>
+
+#include "bindings/replay.h"
 #include "bindings/threads.h"
 #include "bindings/walk.h"
 #include "cpu/engine.h"
@@ -25,6 +28,36 @@ inline void advise_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] int6
 #endif
 }
 
+template <class Policy>
+FW_COLD void run_on_threads(const Job<Policy>& job, const cpu::Vectors& vectors) {
+  const Request& request = job.request;
+  const int64_t cells = request.num_walks * (request.length + int64_t{1});
+  advise_huge_pages(request.nodes, cells * (request.wide ? 8 : 4));
+  if (request.edges) advise_huge_pages(request.edges, request.num_walks * request.length * 8);
+  on_threads(lesser(request.num_walks, cells / kGrain),
+             [&](int64_t threads) { cpu::run_thread(job, vectors, threads); });
+}
+
+// A job with no streams, previous nodes or edge ids.
+template <class Policy>
+struct Kept : Replay {
+  Job<Policy> job;
+  cpu::Vectors vectors;
+
+  static bool run_again(const Replay& replay, const Batch& batch) {
+    const Kept& kept = static_cast<const Kept&>(replay);
+    int64_t report[kCells] = {};
+    Job<Policy> job = kept.job;
+    Request& request = job.request;
+    request.start = batch.start, request.wide = batch.start.element == Element::kI64;
+    request.nodes = batch.nodes, request.report = report;
+    request.num_walks = batch.num_walks, request.length = batch.length;
+    request.seed = batch.seed, request.first_walk = batch.first_walk;
+    run_on_threads(job, kept.vectors);
+    return !report[kFault];
+  }
+};
+
 struct CpuEngine {
   template <class Policy>
   static void write_keys(const Job<Policy>& job, const Tensor& rowptr, const Tensor& keys,
@@ -36,16 +69,16 @@ struct CpuEngine {
   }
 
   template <class Policy>
-  static void run(const Job<Policy>& job, const Tensor& nodes, const Tensors& graph,
-                  int64_t instruction_set) {
-    const Request& request = job.request;
-    advise_huge_pages(request.nodes, nodes.numel() * (request.wide ? 8 : 4));
-    if (request.edges) advise_huge_pages(request.edges, request.num_walks * request.length * 8);
-    const cpu::Vectors vectors{cpu::best_instruction_set(instruction_set),
+  static void run(const Job<Policy>& job, const Tensor&, const Tensors& graph,
+                  HostOptions options) {
+    const cpu::Vectors vectors{cpu::best_instruction_set(options.instruction_set),
                                {part<cpu::SetLine>(graph, kEdgeSet), job.graph.num_nodes},
                                part<cpu::ShareSketch>(graph, kSketches)};
-    on_threads(lesser(request.num_walks, nodes.numel() / kGrain),
-               [&](int64_t threads) { cpu::run_thread(job, vectors, threads); });
+    if (options.replay) {
+      STD_TORCH_CHECK(sizeof(Kept<Policy>) <= Replay::kBytes, "flexiwalk: too large a job to keep");
+      new (options.replay) Kept<Policy>{{&Kept<Policy>::run_again}, job, vectors};
+    }
+    run_on_threads(job, vectors);
   }
 };
 

@@ -20,7 +20,7 @@ struct CudaEngine {
   }
 
   template <class Policy>
-  static void run(Job<Policy> job, const Tensor& nodes, const Tensors& graph, int64_t) {
+  static void run(Job<Policy> job, const Tensor& nodes, const Tensors& graph, HostOptions) {
     const Scratch scratch = scratch_of(graph);
     if (job.request.counts) job.request.tally = job.request.report + kSpentInLoops;
     if constexpr (Policy::kFactor != Factor::kNone || Policy::kSloped) {

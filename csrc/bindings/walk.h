@@ -10,7 +10,7 @@
   FW_OPERATOR(key, name,                                                                        \
               "(Tensor[] graph, Tensor[] arrays, int[] integers, float[] reals, Tensor start, " \
               "Tensor streams, Tensor(a!) nodes, Tensor(b!) edges, Tensor(c!) report, "         \
-              "Tensor? prev=None) -> ()",                                                       \
+              "Tensor? prev=None, Tensor(d!)? replay=None) -> ()",                              \
               (&flexiwalk::bindings::walk<Engine, Policy>))
 
 namespace flexiwalk::bindings {
@@ -31,6 +31,12 @@ enum Integer {
 };
 enum Real { kRestart, kStop, kCostRatio, kReals };
 
+// What only the CPU engine reads.
+struct HostOptions {
+  int64_t instruction_set;
+  void* replay;  // where to keep the job, or null; see bindings/replay.h
+};
+
 inline std::vector<Field> fields_of(const Tensors& arrays) {
   std::vector<Field> fields;
   for (const Tensor& tensor : arrays)
@@ -44,7 +50,7 @@ inline std::vector<Field> fields_of(const Tensors& arrays) {
 template <class Engine, class Policy>
 void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vector<double> reals,
           Tensor start, Tensor streams, Tensor nodes, Tensor edges, Tensor report,
-          std::optional<Tensor> prev) {
+          std::optional<Tensor> prev, std::optional<Tensor> replay) {
   const std::vector<Field> fields = fields_of(arrays);
   const Policy policy(Arguments{reals.data() + kReals, integers.data() + kIntegers, fields.data()});
   Graph view = graph_of(graph, integers[kWeightById]);
@@ -75,7 +81,7 @@ void walk(Tensors graph, Tensors arrays, std::vector<int64_t> integers, std::vec
       candidates_of(graph, view, integers[kNumLabels], integers[kLabelsFromZero]);
   const Table table = table_of(graph, view, candidates);
   Engine::run(Job<Policy>{view, candidates, table, request, policy}, nodes, graph,
-              integers[kInstructionSet]);
+              {integers[kInstructionSet], replay ? replay->data_ptr() : nullptr});
 }
 
 }  // namespace flexiwalk::bindings

@@ -64,7 +64,7 @@ struct alignas(64) Lanes {
   Column lo_mark[3], hi_mark[3], body_mark, gate_mark;
 
   FW_INLINE void seed(int lane, Random& from) {
-    const uint64_t first = from.bits() | 1, second = from.bits();
+    const uint64_t first = from.state, second = from.bits() | 1;
     random[0][lane] = first, random[1][lane] = first >> 32;
     random[2][lane] = second, random[3][lane] = second >> 32;
   }

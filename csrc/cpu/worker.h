@@ -17,7 +17,8 @@ class Worker {
   Worker(const Job<Policy>& job, int64_t threads)
       : job(tallying_to(job, counts + kSpentInLoops)),
         fair_share((job.request.num_walks + threads - 1) / threads),
-        claim_size_(lesser<int64_t>(64, fair_share / 4 + 1)) {}
+        claim_size_(
+            lesser<int64_t>(64 + 2048 / (job.request.length + int64_t{1}), fair_share / 4 + 1)) {}
 
   ~Worker() {
     for (int cell = kRejectionSteps; cell < kNextWalk; ++cell)

@@ -48,7 +48,7 @@ struct Probe {
   }
 
   template <class Policy>
-  static void run(const Job<Policy>& given, const Tensor&, const Tensors&, int64_t) {
+  static void run(const Job<Policy>& given, const Tensor&, const Tensors&, HostOptions) {
     Job<Policy> job = given;
     const int64_t* path = job.request.streams;
     double* out = reinterpret_cast<double*>(job.request.edges);

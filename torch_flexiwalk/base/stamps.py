@@ -41,6 +41,7 @@ class _Steps:
 
 
 _NO_STEPS = _Steps()
+optimiser_steps = _Steps()  # of all those storages together
 _steps: weakref.WeakValueDictionary[int, _Steps] = weakref.WeakValueDictionary()
 
 
@@ -55,6 +56,7 @@ def _count_step(optimizer: torch.optim.Optimizer, *_: Any) -> None:
                 continue
             if steps is not None and parameter.grad is not None:
                 steps.count += 1
+                optimiser_steps.count += 1
 
 
 @functools.cache
@@ -63,7 +65,7 @@ def _watch_optimisers() -> None:
 
 
 def _span(tensor: Tensor, whole: bool) -> bytes:
-    """Span in csrc/bindings/cpu_digest.cpp: from the first entry to the last."""
+    """Span in csrc/bindings/span.h: from the first entry to the last."""
     strides, size = tensor.stride(), tensor.element_size()
     last = sum((length - 1) * stride for length, stride in zip(tensor.shape, strides, strict=True))
     unit = 0 if whole else size * max(strides[0], 1) if len(strides) == 1 else size

@@ -19,6 +19,7 @@ from ..walks import Walk, fields
 from ..walks.presets import PRESETS, Node2Vec, Node2VecPlus
 from . import tables
 from .field_data import FieldData
+from .replay import Replay
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
 # How many of the numbers in csrc/bindings/walk.h come from the options of a call.
@@ -37,6 +38,7 @@ class Binding(NamedTuple):
     cost_ratio: float
     is_preset: bool
     awaited: list[Shortcut]
+    replay: list[Replay]  # a call leaves one here
 
 
 def _cost_ratio(graph: Prepared, analysis: Analysis, mode: Trials, engine: Engine) -> float:
@@ -124,6 +126,7 @@ def _bind(
         _cost_ratio(graph, analysis, mode, engine),
         type(walk) in _PRESET_CLASSES,
         [each for name, each in wanted.items() if name not in built],
+        [],
     )
 
 

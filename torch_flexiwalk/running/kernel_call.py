@@ -11,11 +11,13 @@ from torch import Tensor
 
 from ..base import checks, engines, memory
 from ..base.stamps import USUAL, Caution
+from ..base.toolchain import CPU
 from ..preparing.prepared_graph import Prepared
 from ..walks import DeepWalk, Walk, fields
 from ..walks.temporal import Temporal
-from . import slowness
+from . import replay, slowness
 from .kernel_arguments import bind
+from .replay import Replay
 from .staged import Result, Staged
 from .time_checks import check_times
 
@@ -120,6 +122,38 @@ class Call:
         self._bound = bind(graph, walk, bool(options.return_edges), live, caution, steps)
         self._is_users = not (self._bound.is_preset or type(walk) is Temporal)
 
+    def _kept(self, settings: list[float]) -> Replay | None:
+        job = self._bound.replay[0] if self._bound.replay else None
+        return job if job and job.settings == settings and job.is_current() else None
+
+    def run_warm(self, start: Tensor, length: int, options: Options) -> Result | None:
+        """The short way for a preset on the CPU, which keeps its job. None for other calls."""
+        bound = self._bound
+        if not bound.is_preset or self._engine is not CPU:
+            return None
+        if options.return_edges or options.prev is not None:
+            return None
+        (seed, first_walk, sampler), reals = _settings(options, bound.cost_ratio)
+        settings = [*reals, sampler, engines.instruction_set()]
+        if job := self._kept(settings):
+            nodes = replay.run(job.memory, [], start, length, seed, first_walk)
+            if nodes is not None:
+                return Result(nodes, self.graph.nothing, None)
+        staged = self.stage(start, length, options._replace(seed=seed))
+        if job or not start.numel():
+            return staged.run()
+        job = Replay(bound.tensors + bound.arrays, settings)
+        outcome = staged.finish(staged.start(replay=job.memory))
+        bound.replay[:] = [job]
+        return outcome
+
+    def settled_job(self) -> Replay | None:
+        """The job that is kept for default options, once no index is still to come."""
+        if self._bound.awaited or not self.graph.is_complete:
+            return None
+        (*_, sampler), reals = _settings(Options(0), self._bound.cost_ratio)
+        return self._kept([*reals, sampler, engines.instruction_set()])
+
     def stage(
         self,
         start: Tensor,
@@ -213,4 +247,5 @@ def launch(
 ) -> Result:
     start, length = checks.integers("start", start), checks.integer("walk_length", walk_length)
     call = call_for(graph, start, length, walk, options, weight, streams, traced)
-    return call.stage(start, length, options, streams, counts).run()
+    warm = streams is None and not counts and call.run_warm(start, length, options)
+    return warm or call.stage(start, length, options, streams, counts).run()

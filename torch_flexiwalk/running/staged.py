@@ -35,7 +35,7 @@ class Report(NamedTuple):
 class Result(NamedTuple):
     nodes: Tensor
     edges: Tensor  # empty unless asked for
-    report: Report | None  # None where the device was not waited for
+    report: Report | None  # None where the device was not waited for, or the call was warm
 
 
 class _HostReport(threading.local):
@@ -66,7 +66,7 @@ class Staged(NamedTuple):
     wants_bounds: bool
     judges: bool
 
-    def start(self) -> Tensor | list[int]:
+    def start(self, **keeping: Tensor) -> Tensor | list[int]:
         """Returns the report, which on a GPU is yet to be written."""
         graph, bound, nodes = self.graph, self.bound, self.arguments[5]
         report = (
@@ -78,7 +78,7 @@ class Staged(NamedTuple):
             tensors = bound.tensors
             if not self.engine.fills_lazily:
                 tensors = tensors + bound.candidates.room_to_fill(graph.csr)
-            bound.kernel(tensors, *self.arguments, report, *self.prev)
+            bound.kernel(tensors, *self.arguments, report, *self.prev, **keeping)
         return _host_report.cells.tolist() if graph.is_on_host else report
 
     def finish(self, report: Tensor | list[int]) -> Result:
