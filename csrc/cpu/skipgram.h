@@ -33,6 +33,7 @@ class SkipGram {
         target_repeats_(targets_per_window_ + 8),
         inputs_(max_contexts_ + 1),
         outputs_(targets_per_window_),
+        upcoming_(targets_per_window_ + 1),
         gradients_((max_contexts_ + 1) * blocks_ * 8),
         deltas_(targets_per_window_ * 2 * kWidth<V>),
         unused_(training.dim),
@@ -46,9 +47,19 @@ class SkipGram {
   }
 
  private:
-  FW_INLINE void prefetch_vector(const float* table, int32_t node) const {
-    const float* vector = table + greater(node, 0) * t_.dim;
-    for (int64_t d = 0; d < t_.dim; d += 16) __builtin_prefetch(vector + d, 1);
+  // Notes the vectors that the window after this one is the first to need.
+  FW_INLINE void look_ahead(int64_t centre, int64_t size) {
+    const int32_t* targets = &targets_[lesser(centre + 1, size - 1) * targets_per_window_];
+    for (int k = 0; k < targets_per_window_; ++k)
+      upcoming_[k] = t_.output + greater(targets[k], 0) * t_.dim;
+    upcoming_[targets_per_window_] =
+        t_.input + nodes_[lesser(centre + t_.window + 1, size - 1)] * t_.dim;
+  }
+
+  // A line of each at a time, between the products: all at once would wait for one another.
+  FW_INLINE void prefetch_upcoming(int64_t begin, int64_t end) const {
+    for (int64_t d = (begin + 15) & -16; d < end; d += 16)
+      for (const float* vector : upcoming_) __builtin_prefetch(vector + d, 1);
   }
 
   FW_INLINE void train_walk(int64_t walk) {
@@ -68,10 +79,7 @@ class SkipGram {
     clear_loss();
     for (int64_t centre = 0; centre < size; ++centre) {
       const int32_t* targets = &targets_[centre * targets_per_window_];
-      if (centre + 1 < size)
-        for (int k = 0; k <= t_.negatives; ++k)
-          prefetch_vector(t_.output, targets[targets_per_window_ + k]);
-      if (centre + t_.window + 1 < size) prefetch_vector(t_.input, nodes_[centre + t_.window + 1]);
+      look_ahead(centre, size);
       int64_t contexts = 0;
       const int64_t last = lesser(centre + reaches_[centre], size - 1);
       for (int64_t i = greater<int64_t>(centre - reaches_[centre], 0); i <= last; ++i)
@@ -103,7 +111,9 @@ class SkipGram {
         for (float* g = gradients(0, block); g < gradients(contexts, block); g += kLanes)
           store(g, load<Floats>(g) * factor);
     int64_t d = 0;
-    for (; d + 2 * kWidth<V> <= t_.dim; d += 2 * kWidth<V>) descend<V, 2>(contexts, d);
+    for (; d + 2 * kWidth<V> <= t_.dim; d += 2 * kWidth<V>)
+      prefetch_upcoming(d, d + 2 * kWidth<V>), descend<V, 2>(contexts, d);
+    prefetch_upcoming(d, t_.dim);
     for (; d + kLanes <= t_.dim; d += kLanes) descend<Floats, 1>(contexts, d);
     for (; d < t_.dim; ++d) descend<float, 1>(contexts, d);
   }
@@ -260,7 +270,7 @@ class SkipGram {
   const int64_t max_contexts_;
   std::vector<int32_t> nodes_, reaches_, targets_, contexts_;
   std::vector<float> context_repeats_, target_repeats_;
-  std::vector<float*> inputs_, outputs_;
+  std::vector<float*> inputs_, outputs_, upcoming_;
   std::vector<float> gradients_, deltas_;
   std::vector<float> unused_;  // the vector of an absent target; its gradient is always 0
   std::vector<float> copies_;
