@@ -22,15 +22,19 @@ struct alignas(64) SetLine {
 // For a graph of fewer than 2^31 edges.
 class EdgeSet {
  public:
+  static constexpr uint32_t kFirstFactor = 0x9e3779b1, kSecondFactor = 0x85ebca6b;
+
   EdgeSet(SetLine* lines, int64_t num_nodes) : lines_(lines), node_bits_(bit_width(num_nodes)) {}
 
   FW_INLINE explicit operator bool() const { return lines_; }
+  FW_INLINE const SetLine* lines() const { return lines_; }
+  static FW_INLINE int64_t first_line(int32_t src, Row row) { return (row.begin >> 3) + src; }
   FW_INLINE int32_t node_mask() const { return (uint32_t{1} << node_bits_) - 1; }
 
   FW_INLINE SetLine* line(int32_t src, Row row, int32_t dst) const {
-    uint32_t hash = dst * 0x9e3779b1u;
-    hash = (hash ^ hash >> 15) * 0x85ebca6bu;
-    return lines_ + (row.begin >> 3) + src + (uint64_t{hash} * ((row.size >> 3) + 1) >> 32);
+    uint32_t hash = dst * kFirstFactor;
+    hash = (hash ^ hash >> 15) * kSecondFactor;
+    return lines_ + first_line(src, row) + (uint64_t{hash} * ((row.size >> 3) + 1) >> 32);
   }
 
   // False if the line does not settle it, and then `row` is what to search. Otherwise `edge` is the
@@ -58,8 +62,7 @@ class EdgeSet {
 
   void fill(const Graph& graph, int32_t src) const {
     const Row row = graph.row(src);
-    memset(lines_ + (row.begin >> 3) + src, SetLine::kFree,
-           ((row.size >> 3) + 1) * sizeof(SetLine));
+    memset(lines_ + first_line(src, row), SetLine::kFree, ((row.size >> 3) + 1) * sizeof(SetLine));
     const int cut = cut_bits(row);
     for (int64_t edge = row.begin; edge < row.end(); ++edge) {
       const int32_t dst = graph.col[edge];

@@ -9,17 +9,15 @@ namespace flexiwalk::cpu {
 // Its three methods are called in order, each a cache miss after the one before.
 class LaneAdjacency {
  public:
-  LaneAdjacency(const Graph& graph, EdgeSet set, const Lanes& lanes)
+  LaneAdjacency(const Graph& graph, EdgeSet set, Lanes& lanes)
       : graph_(graph), set_(set), lanes_(lanes) {}
 
-  FW_INLINE void ask(Mask asking) {
+  FW_INLINE void ask(const LanePasses& passes, int count, Mask asking) {
     asking_ = asking;
     const int64_t* const rowptr = graph_.rowptr;
-    if (const EdgeSet set = set_) {
-      for_lanes(asking, [&](unsigned i) {
-        const int32_t prev = lanes_.prev[i];
-        prefetch(lines_[i] = set.line(prev, row_at(rowptr, prev), lanes_.dst[i]));
-      });
+    if (const SetLine* const lines = set_.lines()) {
+      passes.find_lines(lanes_, count);
+      for_lanes(asking, [&](unsigned i) { prefetch(lines + lanes_.line[i]); });
     } else if (const uint64_t* const filter = graph_.filter) {
       for_lanes(asking, [&](unsigned i) {
         probes_[i] = filter_probe(row_at(rowptr, lanes_.prev[i]), lanes_.dst[i]);
@@ -32,7 +30,7 @@ class LaneAdjacency {
   FW_INLINE void probe(const LanePasses& passes, Lookups& lookups) {
     found_ = 0, searching_ = asking_;
     if (set_) {
-      found_ = passes.look_up(lanes_, asking_, lines_, set_.node_mask(), searching_);
+      found_ = passes.look_up(lanes_, asking_, set_.lines(), set_.node_mask(), searching_);
     } else if (const uint64_t* const filter = graph_.filter) {
       searching_ = lanes_where(asking_, [&](unsigned i) { return probes_[i].may_hold(filter); });
     }
@@ -50,9 +48,8 @@ class LaneAdjacency {
  private:
   const Graph& graph_;
   const EdgeSet set_;
-  const Lanes& lanes_;
+  Lanes& lanes_;
   Mask asking_, searching_, found_;
-  const SetLine* lines_[kLanes];
   FilterProbe probes_[kLanes];
   int lookup_[kLanes];
 };

@@ -89,7 +89,7 @@ class LaneTeam {
     accepted_ &= choose(back_, under[kBack], under[kFar] & under[kNear]);
     open_ = aimed_ & ~accepted_ & ~choose(back_, over[kBack], over[kFar] & over[kNear]);
     if constexpr (Policy::kAsksAdjacency)
-      adjacency_.ask(open_ & ~w_.passes.negative(lanes_.prev, w_.count));
+      adjacency_.ask(w_.passes, w_.count, open_ & ~w_.passes.negative(lanes_.prev, w_.count));
     if constexpr (kCanFold<Policy>) {
       if (plans_.folds()) regions_.look_up(lookups_);
     }
@@ -151,6 +151,8 @@ class LaneTeam {
         row = job_.row(w_.cursor(i), grouped ? w_.groups[i] : lanes_.node[i], faulty);
       }
       w_.begins[i] = row.begin, lanes_.size[i] = row.size;
+      if (Policy::kAsksAdjacency) lanes_.first_line[i] = EdgeSet::first_line(lanes_.node[i], row);
+      // Only parallel edges can make a row too long for a lane.
       const bool fits = static_cast<uint64_t>(row.size - 1) < INT32_MAX;
       if (FW_UNLIKELY(faulty || !fits)) queue_scan(i, row);
     });

@@ -21,6 +21,17 @@ FW_INLINE Ints spread(Mask mask, int lane) {
   return (static_cast<int32_t>(mask >> lane) & at(kBits, 0)) == at(kBits, 0);
 }
 
+struct Products {
+  Words high, low;
+};
+
+FW_INLINE Products multiply(Words a, Words b) {
+  const Pairs even = multiply_evens((Pairs)a, (Pairs)b),
+              odd = multiply_evens((Pairs)a >> 32, (Pairs)b >> 32);
+  return {(Words)(even >> 32 | (odd & ~uint64_t{UINT32_MAX})),
+          (Words)((even & UINT32_MAX) | odd << 32)};
+}
+
 FW_INLINE Words rotate(Words x, int bits) { return x << bits | x >> (32 - bits); }
 
 FW_INLINE Words next(Words (&s)[4]) {
@@ -57,10 +68,12 @@ inline Mask lay_out(Lanes& l, Mask lanes, Layout layout) {
                    near = at(l.hi[kNear], i) * kUp, back = at(l.hi[kBack], i) * kUp;
       const Floats per_edge = 1 / most(size, kZero + 1),
                    unit = layout.is_uniform ? per_edge : kZero + 1;
-      const Floats pair = at(l.pair_width, i) * unit, listed = at(l.prev_size, i);
+      const Floats pair = at(l.pair_width, i) * unit,
+                   listed = __builtin_convertvector(at(l.prev_size, i), Floats);
       const Floats near_width = layout.tells_near ? pair * listed : kZero + 1;
       const Floats excess = most(near - far, kZero);
-      const Ints borrows = (near_width < kWidestBorrowed) & (excess > 0);
+      const Ints fits = at(l.prev_size, i) < INT32_MAX;
+      const Ints borrows = (near_width < kWidestBorrowed) & (excess > 0) & fits;
       body = borrows ? far : most(far, near);
       span = borrows ? (far + excess * near_width) * kUp : body;
       // As if half of the neighbours were shared, with edges of the mean weight.
@@ -72,7 +85,7 @@ inline Mask lay_out(Lanes& l, Mask lanes, Layout layout) {
       body = lists ? far : body, span = lists ? far : span;
       const Floats bound = most(back - body, kZero) * at(l.back_width, i) * unit;
       const Floats gate = lists ? kZero + 1 : bound / (bound + span) * kUp;
-      at(l.exact_bound, i) = lists ? kZero + INFINITY : bound;
+      at(l.lists, i) = lists;
       at(l.gate_mark, i) =
           spread(lanes, i) ? mark(gate * float{kDrawRange}) | (gate == 0) : at(l.gate_mark, i);
     }
@@ -95,13 +108,11 @@ inline Mask draw(Lanes& l, int count, Draws draws) {
   for (int i = 0; i < count; i += kWidth) {
     Words s[4] = {(Words)at(l.random[0], i), (Words)at(l.random[1], i), (Words)at(l.random[2], i),
                   (Words)at(l.random[3], i)};
-    const Pairs bits = (Pairs)next(s), size = (Pairs)at(l.size, i);
-    const Pairs even = multiply_evens(bits, size), odd = multiply_evens(bits >> 32, size >> 32);
-    const Words remainder = (Words)((even & UINT32_MAX) | odd << 32);
-    at(l.offset, i) = (Ints)(even >> 32 | (odd & ~uint64_t{UINT32_MAX}));
-    at(l.remainder, i) = (Ints)remainder;
+    const Words size = (Words)at(l.size, i);
+    const auto [offset, remainder] = multiply(next(s), size);
+    at(l.offset, i) = (Ints)offset, at(l.remainder, i) = (Ints)remainder;
     // A size is under 2^31, so adding it carries just where the top bit falls.
-    unsure |= signs((Ints)(remainder & ~(remainder + (Words)size))) << i;
+    unsure |= signs((Ints)(remainder & ~(remainder + size))) << i;
     if (draws.coin) at(l.coin, i) = (Ints)next(s);
     if (draws.height) at(l.height, i) = (Ints)(next(s) >> 2);
     if (draws.gate) at(l.gate, i) = (Ints)(next(s) >> 2);
@@ -153,24 +164,38 @@ inline Mask fail(Lanes& l, int count, Mask failed, float cost, float scan_overhe
   return spent & failed;
 }
 
-inline Mask advance(Lanes& l, int count, Mask moved, int32_t length) {
+inline Mask advance(Lanes& l, int count, Mask moved, int32_t length, bool keeps_row) {
   Mask done = 0;
   for (int i = 0; i < count; i += kWidth) {
     const Ints moves = spread(moved, i), node = at(l.node, i);
     at(l.prev, i) = moves ? node : at(l.prev, i);
     at(l.node, i) = moves ? at(l.dst, i) : node;
     at(l.failures, i) &= ~moves;
+    if (keeps_row) {
+      at(l.prev_size, i) = moves ? at(l.size, i) : at(l.prev_size, i);
+      at(l.prev_first_line, i) = moves ? at(l.first_line, i) : at(l.prev_first_line, i);
+    }
     done |= signs((at(l.position, i) -= moves) == length) << i;
   }
   return done & moved;
 }
 
-inline Mask look_up(const Lanes& l, Mask asking, const SetLine* const* lines, int32_t node_mask,
+// EdgeSet::line() of the previous node and `dst`.
+inline void find_lines(Lanes& l, int count) {
+  for (int i = 0; i < count; i += kWidth) {
+    Words hash = (Words)at(l.dst, i) * EdgeSet::kFirstFactor;
+    hash = (hash ^ hash >> 15) * EdgeSet::kSecondFactor;
+    const Words lines = ((Words)at(l.prev_size, i) >> 3) + 1;
+    at(l.line, i) = (Ints)((Words)at(l.prev_first_line, i) + multiply(hash, lines).high);
+  }
+}
+
+inline Mask look_up(const Lanes& l, Mask asking, const SetLine* lines, int32_t node_mask,
                     Mask& full) {
   Mask found = 0, crowded = 0;
   for (; asking; asking &= asking - 1) {
     const unsigned lane = __builtin_ctzll(asking);
-    const SetLine& line = *lines[lane];
+    const SetLine& line = lines[l.line[lane]];
     Ints matches{};
     FW_UNROLL
     for (int i = 0; i < SetLine::kSlots; i += kWidth)
@@ -182,5 +207,5 @@ inline Mask look_up(const Lanes& l, Mask asking, const SetLine* const* lines, in
   return found;
 }
 
-inline constexpr LanePasses kPasses{lay_out,  draw, judge,   less,   equal,
-                                    negative, fail, advance, look_up};
+inline constexpr LanePasses kPasses{lay_out,  draw, judge,   less,       equal,
+                                    negative, fail, advance, find_lines, look_up};

@@ -59,11 +59,13 @@ class LanePlans {
         lanes_(walkers.lanes),
         job_(walkers.job),
         kernel_(limits),
-        sketches_(Policy::kFactor == Factor::kWeight ? sketches : nullptr) {}
+        sketches_(Policy::kFactor == Factor::kWeight ? sketches : nullptr) {
+    for (int i = 0; i < walkers.count; ++i) lanes_.pair_width[i] = lanes_.back_width[i] = 1;
+  }
 
   FW_INLINE bool judges() const { return planning != Planning::kNone; }
   FW_INLINE bool folds() const { return kCanFold<Policy> && planning == Planning::kByStep; }
-  FW_INLINE bool lists(int i) const { return lanes_.exact_bound[i] == INFINITY; }
+  FW_INLINE bool lists(int i) const { return lanes_.lists[i]; }
   FW_INLINE double body(int i) const { return lanes_.body[i] * tops_[i]; }
   FW_INLINE double span(int i) const { return lanes_.span[i] * tops_[i]; }
 
@@ -96,7 +98,7 @@ class LanePlans {
     out_of_scale_ &= ~changed;
     for_lanes(changed, [&](int i) { put(i, limits(i)); });
     if (planning == Planning::kByAge) return w_.passes.lay_out(lanes_, changed, {}), 0;
-    if (folds()) measure_rows(fresh & ~w_.passes.negative(lanes_.prev, w_.count));
+    if (folds()) measure_widths(fresh & ~w_.passes.negative(lanes_.prev, w_.count));
     const Sampler sampler = job_.request.sampler;
     const float cost = sampler == Sampler::kAuto ? job_.request.cost_ratio : 0;
     Mask doubtful = w_.passes.lay_out(
@@ -124,19 +126,18 @@ class LanePlans {
     lanes_.mean[i] = lesser(limits.mean, limits.top) * scale;
   }
 
-  FW_INLINE void measure_rows(Mask later) {
+  FW_INLINE void measure_widths(Mask later) {
+    constexpr bool kUniform = kProposal == Proposal::kUniform;
+    if (kUniform && !job_.graph.summary) return;
     for_lanes(later, [&](int i) {
-      if (kProposal == Proposal::kAlias && sketches_) {
-        const ShareSketch& sketch = sketches_[lanes_.node[i]];
-        lanes_.pair_width[i] = sketch.pair_width,
-        lanes_.back_width[i] = sketch.bound(lanes_.prev[i]);
+      const int32_t node = lanes_.node[i];
+      if (!kUniform && sketches_) {
+        lanes_.pair_width[i] = sketches_[node].pair_width;
+        lanes_.back_width[i] = sketches_[node].bound(lanes_.prev[i]);
       } else {
         lanes_.pair_width[i] = lanes_.back_width[i] =
-            kProposal == Proposal::kUniform
-                ? job_.graph.parallel(lanes_.node[i])
-                : pair_width<kProposal>(job_, lanes_.node[i], w_.row(i));
+            kUniform ? job_.graph.parallel(node) : pair_width<kProposal>(job_, node, w_.row(i));
       }
-      if (Policy::kAsksAdjacency) lanes_.prev_size[i] = job_.graph.row(lanes_.prev[i]).size;
     });
   }
 

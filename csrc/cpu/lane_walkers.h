@@ -67,7 +67,7 @@ class LaneWalkers {
     if (kMovesByCursor || job.request.edges) {
       done |= move_cursors(moved);
     } else {
-      done |= passes.advance(lanes, count, moved, job.request.length);
+      done |= passes.advance(lanes, count, moved, job.request.length, Policy::kAsksAdjacency);
       job.request.wide ? write<int64_t>(moved) : write<int32_t>(moved);
       if (Policy::kFactor == Factor::kOwn)
         for_lanes(moved, [&](int i) { prefetch(job.table.state + lanes.node[i]); });
@@ -85,6 +85,11 @@ class LaneWalkers {
     const Cursor& c = cursors_[lane];
     lanes.node[lane] = c.walker.node, lanes.prev[lane] = c.walker.prev;
     lanes.position[lane] = c.position, lanes.failures[lane] = 0;
+    if (Policy::kAsksAdjacency && c.walker.prev >= 0) {
+      const Row before = job.graph.row(c.walker.prev);
+      lanes.prev_size[lane] = lesser<int64_t>(before.size, INT32_MAX);
+      lanes.prev_first_line[lane] = EdgeSet::first_line(c.walker.prev, before);
+    }
   }
 
   // Whether a cursor that has just changed has another step, whose row is then prefetched.

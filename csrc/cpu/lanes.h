@@ -53,14 +53,18 @@ struct alignas(64) Lanes {
   Column random[4];  // xoshiro128++ (Blackman and Vigna, 2021), which runs once a round
   Column node, prev, position;
   Column size, failures;  // of the step's row, and its trials so far
+  // For a walk that asks about adjacency: the size of the previous node's row, and in the edge set
+  // the first line of each row and the line of the dart.
+  Column prev_size, first_line, prev_first_line, line;
   // The dart of this round.
   Column offset, remainder;  // the halves of (32 random bits) * size
   Column coin, height, gate;
   Column dst;
   // The step's plan; see cpu/lane_plan.h. First what it is made from, then the envelope, and then
   // where those lie among the draws.
-  Reals lo[3], hi[3], mean, pair_width, back_width, prev_size;
-  Reals body, span, exact_bound;
+  Reals lo[3], hi[3], mean, pair_width, back_width;
+  Reals body, span;
+  Column lists;  // all ones in a step that lists
   Column lo_mark[3], hi_mark[3], body_mark, gate_mark;
 
   FW_INLINE void seed(int lane, Random& from) {
@@ -114,9 +118,10 @@ struct LanePasses {
   // Counts a failure in each of the lanes. Returns those whose trials now cost as much as a scan.
   Mask (*fail)(Lanes&, int, Mask, float cost, float scan_overhead);
   // Moves each of the lanes to its `dst`. Returns those that are now `length` steps along.
-  Mask (*advance)(Lanes&, int, Mask, int32_t length);
+  Mask (*advance)(Lanes&, int, Mask, int32_t length, bool keeps_row);
+  void (*find_lines)(Lanes&, int);
   // The lanes whose line holds their `dst`. `full` gets the others whose line has no room left.
-  Mask (*look_up)(const Lanes&, Mask, const SetLine* const* lines, int32_t node_mask, Mask& full);
+  Mask (*look_up)(const Lanes&, Mask, const SetLine* lines, int32_t node_mask, Mask& full);
 };
 
 }  // namespace flexiwalk::cpu

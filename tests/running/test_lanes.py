@@ -189,7 +189,7 @@ IN = tangle(2, directed=False), fw.Node2Vec(0.25, 4)
 BORROWED = Edges([(0, 1), (0, 2), (0, 3), *((1, i) for i in range(40))], length=2), IN[1]
 LISTED = listed_hub(), fw.Node2Vec(0.5, 50)
 MUTANTS = {
-    "short_offsets": (OUT, "lane_passes", "(Pairs)next(s),", "(Pairs)(next(s) / 20 * 19),"),
+    "short_offsets": (OUT, "lane_passes", "multiply(next(s),", "multiply(next(s) / 20 * 19,"),
     "one_coin": (
         IN,
         "lane_passes",

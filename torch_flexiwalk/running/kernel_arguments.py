@@ -72,12 +72,12 @@ def _keys(
     return None if invalid.item() else keys
 
 
-def _shortcuts(graph: Prepared, mode: Trials, candidates: Candidates) -> dict[str, Shortcut]:
+def _shortcuts(graph: Prepared, mode: Trials, by_weight: bool) -> dict[str, Shortcut]:
     """Those that the walk would read and that the graph can have."""
     found = {}
     if mode.asks_adjacency and graph.topology.edge_set:
         found["edge_set"] = graph.topology.edge_set
-    if mode.asks_return and candidates is graph.plain and graph.sketches:
+    if mode.asks_return and by_weight and graph.sketches:
         found["sketches"] = graph.sketches
     return found
 
@@ -112,7 +112,8 @@ def _bind(
         data.statistic(each) if each in mode.statistics else graph.nothing
         for each in analysis.statistics
     ]
-    wanted = _shortcuts(graph, mode, candidates) if engine.fills_lazily and not streams else {}
+    by_weight = has_factor and candidates is graph.plain
+    wanted = _shortcuts(graph, mode, by_weight) if engine.fills_lazily and not streams else {}
     built = {name: each.tensor for name, each in wanted.items() if each.tensor is not None}
     return Binding(
         program,
