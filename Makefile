@@ -16,7 +16,7 @@ PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks
 SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 PYTEST := $(SHARING) $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-slow lint format benchmark cuda-check gpu-report arm-check sanitize \
+.PHONY: demo test test-slow lint format benchmark peers cuda-check gpu-report arm-check sanitize \
 	fuzz wheel install-check compat-check test-huge build
 
 demo: $(VENV)/.examples build
@@ -42,6 +42,21 @@ format: $(VENV)/.test
 
 benchmark: $(VENV)/.benchmarks build
 	$(BIN)/python benchmarks/walks.py $(ARGS)
+
+# Libraries that `make benchmark` then times too. Their pins clash, so each has its own environment.
+peers: $(addprefix build/peers/,pecanpy/.ready torch_cluster/.ready)
+
+build/peers/pecanpy/.ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q pecanpy==2.0.9 'numpy<2'
+	touch $@
+
+build/peers/torch_cluster/.ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q $(TORCH) $(BUILD_TOOLS) scipy
+	PATH="$(abspath $(@D))/bin:$$PATH" FORCE_ONLY_CPU=1 \
+		pip install -q --no-build-isolation torch-cluster==1.6.3
+	touch $@
 
 STAND_IN_TESTS ?= standin test_on_a_gpu.py
 cuda-check: $(VENV)/.test build .venv-cuda/.ready

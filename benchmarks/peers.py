@@ -1,7 +1,8 @@
 """Other libraries' samplers, each as a function that walks and returns its walks or its steps."""
 
-import importlib.util
+import subprocess
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -44,13 +45,6 @@ def fastnode2vec(rowptr: Tensor, col: Tensor, weight: Tensor | None) -> Sampler:
     return sample
 
 
-def _torch_cluster(rowptr: Tensor, col: Tensor) -> Sampler:
-    import torch_cluster  # noqa: F401
-
-    wide, walk = col.long(), torch.ops.torch_cluster.random_walk
-    return lambda start, length, p, q: walk(rowptr, wide, start.long(), length, p, q)[0]
-
-
 def ensmallen_graph(path: str) -> Any:
     from ensmallen import Graph
 
@@ -66,54 +60,28 @@ def ensmallen_graph(path: str) -> Any:
     )
 
 
-def _ensmallen(name: str) -> Sampler:
-    graph = ensmallen_graph(str(graphs.write_edge_list(name)))
+class Foreign:
+    """A library of foreign.py, on the unweighted graph."""
 
-    def sample(start: Tensor, length: int, p: float, q: float) -> int:
-        # By default it approximates rows above 100 edges. The other samplers here do not.
-        options = {"return_weight": 1 / p, "explore_weight": 1 / q, "max_neighbours": 2**31}
-        return len(graph.random_walks(length + 1, len(start), **options)) * length
+    def __init__(self, environment: Path, graph: str) -> None:
+        script, threads = Path(__file__).with_name("foreign.py"), str(torch.get_num_threads())
+        arguments = script, environment.name, graphs.SCRATCH / f"{graph}.npz", threads
+        self.process = subprocess.Popen(
+            [environment / "bin" / "python", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
 
-    return sample
-
-
-def _pecanpy(rowptr: Tensor, col: Tensor) -> Sampler:
-    from pecanpy.pecanpy import SparseOTF
-
-    graph = SparseOTF(workers=torch.get_num_threads())
-    graph.indptr, graph.indices = rowptr.numpy().astype(np.uint32), col.numpy().astype(np.uint32)
-    graph.data = np.ones(len(col), dtype=np.float32)
-    graph.set_node_ids(None, implicit_ids=True, num_nodes=len(rowptr) - 1)
-    compiled = {}
-
-    def sample(start: Tensor, length: int, p: float, q: float) -> int:
-        from numba_progress import ProgressBar
-
-        if (p, q) not in compiled:
-            graph.p, graph.q = p, q
-            compiled[p, q] = graph.get_has_nbrs(), graph.get_move_forward()
-        nodes = start.numpy().astype(np.uint32)
-        with ProgressBar(total=len(start), disable=True) as bar:
-            graph._random_walks(len(start), length, 0, nodes, *compiled[p, q], bar)
-        return len(start) * length
-
-    return sample
+    def speed(self, p: float, q: float, length: int) -> float:
+        print(p, q, length, file=self.process.stdin, flush=True)
+        return float(self.process.stdout.readline())
 
 
-def installed(name: str, rowptr: Tensor, col: Tensor) -> dict[str, Sampler]:
-    """The optional peers that can be imported, on the unweighted graph."""
-    makers = {
-        "torch_cluster": lambda: _torch_cluster(rowptr, col),
-        "ensmallen": lambda: _ensmallen(name),
-        "pecanpy": lambda: _pecanpy(rowptr, col),
-    }
-    found = {}
-    for peer in filter(importlib.util.find_spec, makers):
-        try:
-            found[peer] = makers[peer]()
-        except (ImportError, AttributeError, OSError) as error:  # made for another NumPy or torch
-            print(f"\n{peer} is installed, but does not load: {error}")
-    return found
+def foreign(graph: str) -> dict[str, Foreign]:
+    """Those that `make peers` has installed."""
+    ready = sorted(Path(__file__).resolve().parents[1].glob("build/peers/*/.ready"))
+    return {mark.parent.name: Foreign(mark.parent, graph) for mark in ready}
 
 
 @numba.njit(parallel=True)

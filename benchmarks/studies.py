@@ -144,7 +144,7 @@ def main() -> None:
     shares: Series = {"eRJS": {}, "eRVS": {}}
     for kind, graph in skewed.items():
         report = launch(
-            internals(graph).prepared, bench.start[:1000], 80, NODE2VEC, Options(0)
+            internals(graph).prepared, bench.start[:1000], 80, NODE2VEC, Options(0), counts=True
         ).report
         shares["eRVS"][kind] = (
             100 * report.reservoir_steps / (report.reservoir_steps + report.rejection_steps)

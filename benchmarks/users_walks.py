@@ -3,9 +3,11 @@
 import argparse
 import statistics
 import warnings
+from pathlib import Path
 
 import torch
 
+import charts
 import graphs
 import literature
 import torch_flexiwalk as fw
@@ -78,7 +80,8 @@ class Setting:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--graph", default="blogcatalog")
+    parser.add_argument("--graph", nargs="+", default=["blogcatalog"])
+    parser.add_argument("--chart", type=Path, help="where to draw the ratios")
     parser.add_argument("--weights", help='"[1,5)" or pareto1 (default: none)')
     parser.add_argument("--walks", nargs="+", default=list(literature.WALKS))
     parser.add_argument("--presets", action="store_const", dest="walks", const=list(PRESETS))
@@ -88,16 +91,21 @@ def main() -> None:
     torch.set_num_threads(args.threads)
     torch.manual_seed(0)
     describe_machine(args.device)
-    table(args.graph, ["Walk", "Over Node2Vec", "First call, ms", "Warned"])
-    settings, ratios = {}, []
-    for name in args.walks:
-        if (loops := name in literature.NEED_LOOPS) not in settings:
-            settings = {loops: Setting(args.graph, args.weights, loops, args.device)}
-        ratio, first, warned = settings[loops].measure(name)
-        row(name, f"{ratio:.2f}×", first * 1e3, "yes" * warned)
-        ratios.append(ratio)
-    over = sum(ratio > 10 for ratio in ratios)
-    print(f"\nMedian {statistics.median(ratios):.2f}×; {over} of {len(ratios)} over 10×.")
+    found: dict[str, dict[str, float]] = {name: {} for name in args.walks}
+    for graph in args.graph:
+        table(graph, ["Walk", "Over Node2Vec", "First call, ms", "Warned"])
+        settings = {}
+        for name in args.walks:
+            if (loops := name in literature.NEED_LOOPS) not in settings:
+                settings = {loops: Setting(graph, args.weights, loops, args.device)}
+            found[name][graph], first, warned = settings[loops].measure(name)
+            row(name, f"{found[name][graph]:.2f}×", first * 1e3, "yes" * warned)
+        ratios = [each[graph] for each in found.values()]
+        over = sum(ratio > 10 for ratio in ratios)
+        print(f"\nMedian {statistics.median(ratios):.2f}×; {over} of {len(ratios)} over 10×.")
+    if args.chart:
+        ordered = dict(sorted(found.items(), key=lambda item: max(item[1].values())))
+        charts.dots({"": ordered}, "time of a step, over Node2Vec's", args.chart)
 
 
 if __name__ == "__main__":

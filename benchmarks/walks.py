@@ -4,12 +4,14 @@ import argparse
 import functools
 import statistics
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
 
+import charts
 import compiled
 import graphs
 import peers
@@ -36,7 +38,8 @@ class Bench:
         self.start = torch.randint(len(self.rowptr) - 1, (WALKS,), generator=generator).int()
         self.weights = functools.cache(lambda kind: graphs.weights(kind, self.rowptr, self.col))
         self.graph = functools.lru_cache(3)(self.build)
-        self.ratios: dict[str, tuple[float, float]] = {}
+        self.speeds: dict[str, dict[str, float]] = {}
+        self.samplers: dict[str, dict[str, float]] = {}
 
     def build(self, weights: str | None, labels: str | None = None, index: bool = True) -> fw.Graph:
         tensors = self.rowptr, self.col, self.weights(weights), graphs.labels(labels, self.col)
@@ -56,7 +59,7 @@ class Bench:
 
 
 def against_peers(bench: Bench) -> None:
-    others = peers.installed(bench.name, bench.rowptr, bench.col)
+    others = peers.foreign(bench.name)
     table(
         f"{bench.name}: million steps a second",
         ["Workload", "Ours", "fastnode2vec", "Ratio", *others],
@@ -73,15 +76,17 @@ def against_peers(bench: Bench) -> None:
             bench.graph(weights), fw.DeepWalk() if p == q == 1 else fw.Node2Vec(p, q)
         )
         few = bench.start[: WALKS // (8 if p == q == 1 else 32)]
-        speeds = race({"ours": ours, "peer": functools.partial(peer, few, LENGTH, p, q)}, rounds=5)
-        cells: list[Any] = []
-        for name, sample in others.items():
-            work = functools.partial(
-                sample, few[: 4096 if name == "torch_cluster" else 128], LENGTH, p, q
-            )
-            cells.append("" if weights else race({name: work}, rounds=2)[name])
-        row(title, *speeds.values(), f"{speeds['ours'] / speeds['peer']:.1f}×", *cells)
-        bench.ratios[title] = speeds["ours"], speeds["peer"]
+        speeds = race(
+            {"ours": ours, "fastnode2vec": functools.partial(peer, few, LENGTH, p, q)}, rounds=5
+        )
+        if weights is None:
+            speeds |= {n: max(o.speed(p, q, LENGTH) for _ in range(2)) for n, o in others.items()}
+        cells = [f"{speeds[name]:.3g}" if name in speeds else "" for name in others]
+        own, theirs = speeds["ours"], speeds["fastnode2vec"]
+        row(title, own, theirs, f"{own / theirs:.1f}×", *cells)
+        bench.speeds[title] = speeds
+    for other in others.values():
+        other.process.communicate()
     floor = race({"floor": peers.floor(bench.col, WALKS * LENGTH)}, rounds=5)["floor"]
     row("floor: one random read and one write", floor, *[""] * (2 + len(others)))
 
@@ -131,13 +136,10 @@ def samplers(bench: Bench) -> None:
                 auto, forced = (
                     bench.walker(graph, walk, counts[best], 20, sampler=s) for s in ("auto", best)
                 )
-                row(
-                    title,
-                    weights or "none",
-                    "yes" if index else "no",
-                    *speeds.values(),
-                    f"{paired_ratio(auto, forced):.2f}×",
-                )
+                ratio, indexed = paired_ratio(auto, forced), "yes" if index else "no"
+                row(title, weights or "none", indexed, *speeds.values(), f"{ratio:.2f}×")
+                speeds["auto"] = ratio * speeds[best]
+                bench.samplers[f"{title}, {weights or 'unweighted'} {indexed}"] = speeds
 
 
 def costs(bench: Bench) -> None:
@@ -163,23 +165,29 @@ def costs(bench: Bench) -> None:
         )
 
     def microseconds(work: Callable[[], Any], calls: int) -> float:
-        work()
-        return statistics.median(timed(work)[0] for _ in range(calls)) * 1e6
+        return (
+            timeit.timeit(work, number=calls) / calls * 1e6
+            if bench.device == "cpu"
+            else statistics.median(timed(work)[0] for _ in range(calls)) * 1e6
+        )
 
     table(
-        f"{bench.name}: small calls, median microseconds", ["Call", "Ours", "fastnode2vec", "Ratio"]
+        f"{bench.name}: small calls, median microseconds",
+        ["Call", "Ours", "Against", "Theirs", "Ratio"],
     )
     rowptr, col, one = (t.to(bench.device) for t in (bench.rowptr, bench.col, bench.start[:1]))
     operator = functools.partial(
         torch.ops.flexiwalk.walk, rowptr, col, one, 10, "node2vec", [2.0, 0.5]
     )
-    row("one walk of 10 steps, the operator", microseconds(operator, 20_000), "", "")
-    row(
-        "one walk of 10 steps, Graph.walk",
-        microseconds(bench.walker(bench.graph(None), NODE2VEC, 1, 10), 20_000),
-        "",
-        "",
-    )
+    randint = functools.partial(torch.ops.aten.randint, len(rowptr) - 1, (1, 11))
+    for title, work in {
+        "the operator, DeepWalk": functools.partial(operator.func, rowptr, col, one, 10),
+        "the operator, Node2Vec": operator,
+        "Graph.walk, Node2Vec": bench.walker(bench.graph(None), NODE2VEC, 1, 10),
+    }.items():
+        turns = [[microseconds(each, 2000) for each in (work, randint)] for _ in range(11)]
+        ours, theirs = map(statistics.median, zip(*turns, strict=True))
+        row(f"one walk of 10 steps: {title}", ours, "aten.randint", theirs, f"{theirs / ours:.2f}×")
     peer, batches = peers.fastnode2vec(bench.rowptr, bench.col, None), bench.start.split(128)[:400]
     times = []
     for sample in (
@@ -193,7 +201,13 @@ def costs(bench: Bench) -> None:
             statistics.median(timed(functools.partial(sample, b.repeat(10)))[0] for b in batches)
             * 1e6
         )
-    row("a PyG batch: 1,280 walks of 19 steps", *times, f"{times[1] / times[0]:.1f}×")
+    row(
+        "a PyG batch: 1,280 walks of 19 steps",
+        times[0],
+        "fastnode2vec",
+        times[1],
+        f"{times[1] / times[0]:.1f}×",
+    )
     built, loaded = compiled.build_and_load_seconds()
     print(f"\nA new walk compiles in {built:.1f} s, and loads from the cache in {loaded:.3f} s.")
 
@@ -206,23 +220,6 @@ def larger(bench: Bench) -> None:
         f"\nNode2Vec on rmat22: {a:.1f} million steps a second, "
         f"{a / b:.2f}× that on {bench.name} ({b:.1f})."
     )
-
-
-def chart(bench: Bench, path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    figure, axes = plt.subplots(figsize=(7.5, 3), layout="constrained")
-    ours, theirs = zip(*bench.ratios.values(), strict=True)
-    places = range(len(ours))
-    bars = axes.barh([y - 0.2 for y in places], ours, 0.4, label="torch_flexiwalk", color="#1f6fb2")
-    axes.barh([y + 0.2 for y in places], theirs, 0.4, label="fastnode2vec", color="#b0b0b0")
-    axes.bar_label(bars, [f"{a / b:.0f}×" for a, b in bench.ratios.values()], padding=3)
-    axes.set_yticks(places, bench.ratios)
-    axes.set_xlabel(f"million steps a second ({bench.name}, {torch.get_num_threads()} threads)")
-    axes.invert_yaxis()
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right")
-    figure.savefig(path, dpi=110)
 
 
 SECTIONS = {
@@ -243,17 +240,25 @@ def main() -> None:
     parser.add_argument("--sections", nargs="+", default=list(SECTIONS), choices=SECTIONS)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--device", default="cuda" if torch.cuda.is_available() else "cpu")
-    parser.add_argument("--chart", type=Path, help="where to draw the comparison with fastnode2vec")
+    parser.add_argument("--charts", type=Path, help="a folder for speed.png and samplers.png")
     args = parser.parse_args()
     torch.set_num_threads(args.threads)
     describe_machine(args.device)
+    speeds = {}
     for name in args.graphs:
         bench = Bench(name, args.device)
         for section in args.sections:
             if section == "peers" or name == args.graphs[-1]:
                 SECTIONS[section](bench)
-    if args.chart and bench.ratios:
-        chart(bench, args.chart)
+        speeds[name] = bench.speeds
+    if args.charts and bench.speeds:
+        charts.dots(speeds, "million steps a second", args.charts / "speed.png", labelled=True)
+    if args.charts and bench.samplers:
+        panels = {
+            title: {k.removesuffix(end): v for k, v in bench.samplers.items() if k.endswith(end)}
+            for title, end in (("with indexes", " yes"), ("index=False", " no"))
+        }
+        charts.dots(panels, "million steps a second", args.charts / "samplers.png")
 
 
 if __name__ == "__main__":
