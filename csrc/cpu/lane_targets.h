@@ -55,7 +55,7 @@ FW_BEGIN_TARGET("avx512f,avx512vl,avx512dq,avx2,bmi")
 namespace flexiwalk::cpu::avx512 {
 using Ints = int32_t __attribute__((vector_size(64)));
 using Pairs = uint64_t __attribute__((vector_size(64)));
-FW_INLINE Mask signs(Ints x) { return __builtin_ia32_cvtd2mask512(x); }
+FW_INLINE Mask signs(Ints x) { return static_cast<uint16_t>(__builtin_ia32_cvtd2mask512(x)); }
 FW_INLINE Pairs multiply_evens(Pairs a, Pairs b) {
 #ifdef __clang__
   return (a & UINT32_MAX) * (b & UINT32_MAX);

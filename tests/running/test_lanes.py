@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 
+import test_distribution
 import torch_flexiwalk as fw
 from mutants import mutant
 from support import (
@@ -116,6 +117,16 @@ def test_shortcuts_wait_until_they_pay_and_keep_their_budget(monkeypatch):
     assert prepared.topology.edge_set.tensor.nbytes <= 8 * graph.num_edges + 64 * graph.num_nodes
     assert prepared.sketches.tensor.nbytes == 32 * graph.num_nodes
     assert internals(fw.Graph([0] * 2_000_000, [])).prepared.topology.edge_set is None
+
+
+@pytest.mark.parametrize(
+    "walk", ["deepwalk", "node2vec-out", "node2vec-in", "metapath", "pagerank"]
+)
+@pytest.mark.parametrize("graph", ["directed", "simple", "hub"])
+def test_every_instruction_set_follows_the_distribution(instruction_set, graph, walk):
+    edges = test_distribution.GRAPHS[graph]
+    samples = sample(edges.graph(), test_distribution.WALKS[walk], 0, edges.length)
+    assert_follows(samples, test_distribution.exact(graph, walk))
 
 
 def listed_hub():
