@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "cpu/flat_loop.h"
 #include "cpu/lane_loop.h"
 #include "cpu/trial_loop.h"
 
@@ -28,6 +29,10 @@ void run_thread(const Job<Policy>& job, const Vectors& vectors, int64_t threads)
   const KernelLimits limits = kernel_limits(job);
   with_proposal(job, [&](auto proposal) {
     if constexpr (kRunsInLanes<Policy, proposal>) {
+      if constexpr (Policy::kWindow == Window::kLabel && Policy::kFlat) {
+        if (planning_of<proposal>(job, limits) == Planning::kNone)
+          return FlatLoop<Policy, proposal>(job, threads).run();
+      }
       run_lanes<Policy, proposal>(job, limits, vectors, threads);
     } else {
       std::make_unique<TrialLoop<Policy, proposal>>(job, threads, limits)->run();
