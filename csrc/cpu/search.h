@@ -2,7 +2,6 @@
 //
 // Node ids are usually spread evenly, so interpolation finds the place in two or three visits,
 // where bisection needs about ten. After a few guesses it bisects, which bounds the worst case.
-// Which way a visit goes is a coin toss, so it has no branch.
 #pragma once
 
 #include "core/graph.h"
@@ -11,54 +10,50 @@
 namespace flexiwalk::cpu {
 
 class Search {
-  static constexpr int64_t kLine = 16;  // edges in a cache line
+  static constexpr int64_t kWindow = 16;  // edges read in one visit
   static constexpr int kGuesses = 4;
 
  public:
-  Row row;  // narrows; the first edge that is not under the node is in it or at its end
+  Row row;  // narrows, and always holds the first edge to the node if there is one
 
   FW_INLINE void begin(const Graph& graph, int32_t node) {
-    low_ = -1, high_ = graph.num_nodes, visits_ = 0;
+    low_ = 0;
+    high_ = graph.num_nodes;
+    visits_ = 0;
     aim(graph.col, node);
   }
 
   // False if it needs another visit. Otherwise `edge` is the first edge to the node, or -1.
   FW_INLINE bool visit(const Graph& graph, int32_t node, int64_t& edge) {
-    if (FW_UNLIKELY(row.size == 0)) return edge = -1, true;
-    const int32_t* window = graph.col + window_.begin;
-    const int64_t last = window_.size - 1;
-    int64_t at = 0;
-    FW_UNROLL
-    for (int64_t step = kLine / 2; step > 0; step >>= 1)
-      at += step & -int64_t{window[lesser(at + step - 1, last)] < node};
-    at = lesser(at, last);
-    const int32_t seen = window[at];
-    const int64_t right = -int64_t{seen < node}, left = -int64_t{at == 0} & ~right;
-    const int64_t cut = window_.begin + at - right;
-    const int64_t begin = pick(left, row.begin, cut), end = pick(right, row.end(), cut);
-    low_ = pick(right, seen, low_), high_ = pick(right, high_, seen);
-    row = {begin, end - begin};
-    edge = begin | -int64_t{high_ != node};
-    aim(graph.col, node);
-    return row.size == 0;
+    const int32_t* col = graph.col;
+    const int64_t first = window_, end = lesser(first + kWindow, row.end());
+    if (row.size > kWindow) {
+      const bool left = (col[first] >= node) & (first > row.begin);
+      const bool right = (col[end - 1] < node) & (end < row.end());
+      if (left | right) {
+        high_ = left ? col[first] : high_;
+        low_ = left ? low_ : col[end - 1];
+        row = left ? Row{row.begin, first + 1 - row.begin} : Row{end, row.end() - end};
+        aim(col, node);
+        return false;
+      }
+    }
+    edge = lower_bound(col, {first, end - first}, node);
+    edge = graph.holds_at(row, edge, node) ? edge : -1;
+    return true;
   }
 
  private:
-  static FW_INLINE int64_t pick(int64_t mask, int64_t a, int64_t b) { return b ^ ((a ^ b) & mask); }
-
   FW_INLINE void aim(const int32_t* col, int32_t node) {
-    // Even in a row that was edited out of order, low_ < node <= high_.
-    float share = static_cast<float>(int64_t{node} - low_) / (int64_t{high_} - low_);
-    if (FW_UNLIKELY(visits_++ >= kGuesses)) share = 0.5f;
-    const int64_t place = row.begin + lesser<int64_t>(share * row.size, row.size - 1);
-    const int64_t line = pick(-int64_t{row.size <= kLine}, row.begin, place & -kLine);
-    const int64_t first = greater(line, row.begin);
-    window_ = {first, lesser(line + kLine, row.end()) - first};
-    prefetch(col + first), prefetch(col + window_.end() - 1);
+    const float share = visits_++ < kGuesses ? (node - low_) / greater(high_ - low_, 1.f) : 0.5f;
+    const int64_t place = lesser(greater(share, 0.f), 1.f) * row.size;
+    window_ = row.begin + greater<int64_t>(lesser(place - kWindow / 2, row.size - kWindow), 0);
+    prefetch(col + window_);
+    prefetch(col + window_ + kWindow - 1);
   }
 
-  Row window_;          // what the next visit reads
-  int32_t low_, high_;  // the nodes just outside `row`
+  int64_t window_;
+  float low_, high_;  // about the nodes at the two ends of `row`
   int32_t visits_;
 };
 
