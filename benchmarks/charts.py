@@ -32,15 +32,16 @@ def _save(figure: Any, path: Path) -> None:
 
 
 def dots(panels: Panels, unit: str, path: Path, labelled: bool = False) -> None:
-    """With `labelled`, each figure is written over its dot."""
-    figure, grid, series = _frame(panels, unit, 0.5 if labelled else 0.22)
+    """With `labelled`, each figure is written beside its dot."""
+    figure, grid, series = _frame(panels, unit, 0.65 if labelled else 0.22)
     for axes, rows in zip(grid, panels.values(), strict=True):
         for name, colour, marker in zip(series, _COLOURS, "oDs^", strict=False):
-            points = [(row[name], y) for y, row in enumerate(rows.values()) if name in row]
+            shift = 0.2 * (series.index(name) - (len(series) - 1) / 2) * labelled
+            points = [(row[name], y + shift) for y, row in enumerate(rows.values()) if name in row]
             axes.scatter(*zip(*points, strict=True), 24, colour, marker, label=name, alpha=0.85)
             for x, y in points * labelled:
-                lift = 6 if series.index(name) < 2 else -12
                 shown = f"{x:.0f}" if x >= 10 else f"{x:.2g}"
-                options = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
-                axes.annotate(shown, (x, y), (0, lift), color=colour, **options)
+                options = {"textcoords": "offset points", "va": "center", "fontsize": 8}
+                axes.annotate(shown, (x, y), (5, 0), color=colour, **options)
+        axes.margins(x=0.1)
     _save(figure, path)

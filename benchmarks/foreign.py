@@ -22,7 +22,7 @@ def torch_cluster(rowptr: np.ndarray, col: np.ndarray, threads: int) -> Sampler:
 
 
 def pecanpy(rowptr: np.ndarray, col: np.ndarray, threads: int) -> Sampler:
-    """Its mode for large sparse graphs, and for p = q = 1 the one for unweighted first-order walks."""
+    """Its mode for large sparse graphs; for p = q = 1, that for unweighted first-order walks."""
     import numba
     from numba_progress import ProgressBar
     from pecanpy.pecanpy import FirstOrderUnweighted, SparseOTF

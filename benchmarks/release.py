@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import torch
 
@@ -15,22 +16,48 @@ import graphs
 import torch_flexiwalk as fw
 
 ROOT = Path(__file__).resolve().parent.parent
-WALKS, LENGTH = 1 << 17, 80
-# The weights, the labels, the preset and its arguments, and the length.
+
+
+class Workload(NamedTuple):
+    preset: str
+    arguments: list[Any]
+    weights: str | None = None
+    labels: str | None = None
+    index: bool = True
+    sampler: str = "auto"
+    length: int = 80
+    steps: int = 10 << 20
+
+
+_BIASED = {
+    "Node2Vec p=2 q=0.5": ("Node2Vec", [2, 0.5]),
+    "Node2Vec p=0.25 q=4": ("Node2Vec", [0.25, 4]),
+    "SecondOrderPageRank": ("SecondOrderPageRank", [0.2]),
+}
+_WALKS = {"DeepWalk": ("DeepWalk", []), **_BIASED}
 WORKLOADS = {
-    "uniform": (None, None, "DeepWalk", [], LENGTH),
-    "Node2Vec p=2 q=0.5": (None, None, "Node2Vec", [2, 0.5], LENGTH),
-    "Node2Vec p=0.25 q=4": (None, None, "Node2Vec", [0.25, 4], LENGTH),
-    "SecondOrderPageRank": (None, None, "SecondOrderPageRank", [0.2], LENGTH),
-    "DeepWalk, [1,5)": ("[1,5)", None, "DeepWalk", [], LENGTH),
-    "Node2Vec p=2 q=0.5, [1,5)": ("[1,5)", None, "Node2Vec", [2, 0.5], LENGTH),
-    "Node2Vec p=0.25 q=4, [1,5)": ("[1,5)", None, "Node2Vec", [0.25, 4], LENGTH),
-    "SecondOrderPageRank, [1,5)": ("[1,5)", None, "SecondOrderPageRank", [0.2], LENGTH),
-    "Node2Vec p=2 q=0.5, Pareto(1)": ("pareto1", None, "Node2Vec", [2, 0.5], LENGTH),
-    "Node2Vec p=0.25 q=4, Pareto(1)": ("pareto1", None, "Node2Vec", [0.25, 4], LENGTH),
-    "SecondOrderPageRank, Pareto(1)": ("pareto1", None, "SecondOrderPageRank", [0.2], LENGTH),
-    "MetaPath, 5 steps, even labels": ("[1,5)", "even", "MetaPath", [[0, 1, 2, 3, 4]], 5),
-    "MetaPath, 5 steps, rare labels": ("[1,5)", "rare", "MetaPath", [[0, 1, 2, 3, 4]], 5),
+    **{
+        f"{title}, {weights or 'unweighted'}": Workload(*walk, weights)
+        for weights in (None, "[1,5)", "pareto1")
+        for title, walk in _WALKS.items()
+    },
+    **{
+        f"MetaPath, 5 steps, {labels} labels": Workload(
+            "MetaPath", [[0, 1, 2, 3, 4]], "[1,5)", labels, length=5
+        )
+        for labels in ("even", "rare")
+    },
+    **{
+        f"{title}, {weights or 'unweighted'}, no index": Workload(
+            *walk, weights, index=False, steps=2 << 20
+        )
+        for weights in (None, "[1,5)")
+        for title, walk in _WALKS.items()
+    },
+    **{
+        f"{title}, reservoir": Workload(*_WALKS[title], sampler="reservoir", length=20, steps=steps)
+        for title, steps in (("DeepWalk", 50_000), ("Node2Vec p=2 q=0.5", 10_000))
+    },
 }
 
 
@@ -39,17 +66,21 @@ def serve() -> None:
     torch.set_num_threads(2)
     held, graph = None, None
     for line in sys.stdin:
-        name, weights, labels, preset, arguments, length = json.loads(line)
-        if held != (name, weights, labels):
-            held, graph = (name, weights, labels), None
+        name, preset, arguments, weights, labels, index, sampler, length, steps = json.loads(line)
+        if held != (name, weights, labels, index):
+            held, graph = (name, weights, labels, index), None
             rowptr, col = graphs.load(name)
             graph = fw.Graph(
-                rowptr, col, graphs.weights(weights, rowptr, col), graphs.labels(labels, col)
+                rowptr,
+                col,
+                graphs.weights(weights, rowptr, col),
+                graphs.labels(labels, col),
+                index=index,
             )
-        count, generator = WALKS * LENGTH // length, torch.Generator().manual_seed(0)
+        count, generator = steps // length, torch.Generator().manual_seed(0)
         start = torch.randint(graph.num_nodes, (count,), generator=generator).int()
         began = time.perf_counter()
-        walks = graph.walk(start, length, getattr(fw, preset)(*arguments))
+        walks = graph.walk(start, length, getattr(fw, preset)(*arguments), sampler=sampler)
         seconds = time.perf_counter() - began
         speed = int((walks[:, 1:] >= 0).sum()) / seconds / 1e6
         del walks
