@@ -90,13 +90,20 @@ def test_hidden_purchases_rank_as_high_as_by_gensim():
     def auc(scores):
         return (scores < scores.gather(1, hidden)).float().mean()
 
-    walks = graph.walk(torch.arange(900).repeat(10), 80, seed=0).tolist()
-    theirs = Word2Vec(walks, vector_size=32, window=10, sg=1, min_count=0, epochs=1, workers=1)
-    rows = [theirs.wv.key_to_index[node] for node in range(900)]
-    inputs, outputs = (torch.from_numpy(t[rows]) for t in (theirs.wv.vectors, theirs.syn1neg))
-    cosines = torch.cosine_similarity(inputs[:600, None], inputs[600:], dim=2)
-    ours = fit(graph, dim=32, deterministic=True).score(torch.arange(600)[:, None], range(600, 900))
-    assert auc(ours) >= max(auc(cosines), auc(inputs[:600] @ outputs[600:].T), 0.7)
+    def aucs(seed):
+        walks = graph.walk(torch.arange(900).repeat(10), 80, seed=seed).tolist()
+        theirs = Word2Vec(walks, vector_size=32, window=10, sg=1, min_count=0, epochs=1, workers=1)
+        rows = [theirs.wv.key_to_index[node] for node in range(900)]
+        inputs, outputs = (torch.from_numpy(t[rows]) for t in (theirs.wv.vectors, theirs.syn1neg))
+        cosines = torch.cosine_similarity(inputs[:600, None], inputs[600:], dim=2)
+        ours = fit(graph, dim=32, deterministic=True, seed=seed).score(
+            torch.arange(600)[:, None], range(600, 900)
+        )
+        return auc(ours), auc(cosines), auc(inputs[:600] @ outputs[600:].T)
+
+    # One seed's scores vary by about as much as the two trainers differ.
+    ours, *theirs = torch.tensor([aucs(seed) for seed in range(5)]).mean(0)
+    assert ours >= max(*theirs, 0.7)
 
 
 @pytest.mark.parametrize("refine", [False, True])
