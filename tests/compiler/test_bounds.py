@@ -128,6 +128,7 @@ def compare(graph, walk, seed, seen):
         walker, path = python.moved(walker, edge), [*path, position[edge.id]]
 
 
+@pytest.mark.slow
 def test_values_agree_and_bounds_enclose_them(classes, monkeypatch):
     walks = [cls(**values(0)) for cls in classes]
     programs = {p.name: p for p in (fields.program_of(w, fields.values_of(w)) for w in walks)}
