@@ -229,7 +229,8 @@ def test_a_fault_in_the_lanes_is_caught(monkeypatch, name):
     exact = exact_walks(edges, walk)
 
     def fit():
-        walks = edges.graph().walk([0] * 200_000, edges.length, walk, seed=7)
+        start = torch.zeros(1_000_000, dtype=torch.int32)
+        walks = edges.graph().walk(start, edges.length, walk, seed=7)
         return p_value(walks, nodes_only(exact, edges.length))
 
     assert fit() > SIGNIFICANCE
