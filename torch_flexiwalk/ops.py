@@ -257,7 +257,7 @@ def _walk(
     given, is_fixed = [rowptr, col], not live
     if weight is not None:
         given.append(weight)
-        is_fixed = live is False or not (live or weight.requires_grad)
+        is_fixed = live is False or not (live or weight.requires_grad)  # is_live, without a call
     if label is not None:
         given.append(label)
     if (

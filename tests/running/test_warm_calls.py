@@ -11,6 +11,7 @@ import torch_flexiwalk as fw
 from support import tangle
 from torch_flexiwalk import ops
 from torch_flexiwalk.running import kernel_call, warm_calls
+from torch_flexiwalk.running.replay import Replay
 
 walk = torch.ops.flexiwalk.walk
 START = torch.arange(7)
@@ -141,6 +142,19 @@ def test_nothing_is_kept_alive(warmed):
     tensors.clear()
     gc.collect()
     assert [reference() for reference in watched] == [None] * 4
+
+
+def test_a_graph_that_is_walked_once_keeps_no_job(monkeypatch):
+    made = []
+    monkeypatch.setattr(kernel_call, "Replay", lambda *a: made.append(1) or Replay(*a))
+    rowptr, col, weight = fork()
+    for _ in range(5):
+        walk(rowptr.clone(), col.clone(), START[:1], 1)
+        walk(rowptr, col, START[:1], 1, weight=weight, live=True)
+    assert not made
+    for _ in range(5):
+        walk(rowptr, col, START[:1], 1)
+    assert made
 
 
 def test_a_graph_keeps_a_job_for_its_options_alone():

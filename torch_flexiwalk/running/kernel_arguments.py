@@ -19,7 +19,7 @@ from ..walks import Walk, fields
 from ..walks.presets import PRESETS, Node2Vec, Node2VecPlus
 from . import tables
 from .field_data import FieldData
-from .replay import Replay
+from .replay import Keeper
 
 _PRESET_CLASSES = {cls for cls, _ in PRESETS.values()}
 # How many of the numbers in csrc/bindings/walk.h come from the options of a call.
@@ -38,7 +38,7 @@ class Binding(NamedTuple):
     cost_ratio: float
     is_preset: bool
     awaited: list[Shortcut]
-    replay: list[Replay]  # a call leaves one here
+    keeper: Keeper
 
 
 def _cost_ratio(graph: Prepared, analysis: Analysis, mode: Trials, engine: Engine) -> float:
@@ -127,7 +127,7 @@ def _bind(
         _cost_ratio(graph, analysis, mode, engine),
         type(walk) in _PRESET_CLASSES,
         [each for name, each in wanted.items() if name not in built],
-        [],
+        Keeper(),
     )
 
 
@@ -160,9 +160,15 @@ def _kept(
 
 
 def bind(
-    graph: Prepared, walk: Walk, wants_edges: bool, live: bool, caution: Caution, steps: int
+    graph: Prepared,
+    walk: Walk,
+    engine: Engine,
+    wants_edges: bool,
+    live: bool,
+    caution: Caution,
+    steps: int,
 ) -> Binding:
-    arguments = graph, walk, engines.engine_of(graph.home), wants_edges, live, caution
+    arguments = graph, walk, engine, wants_edges, live, caution
     binding = _kept(*arguments)
     if binding.awaited and sum(each.expect(graph.csr, steps) for each in binding.awaited):
         graph.bindings = {}

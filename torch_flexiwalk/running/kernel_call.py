@@ -119,23 +119,27 @@ class Call:
             first = checks.integer("first_walk", options.first_walk)
             check_times(walk, graph.num_edges, first + num_walks if num_walks else 0, caution)
         self.graph, self._engine = graph, engines.engine_of(graph.home)
-        self._bound = bind(graph, walk, bool(options.return_edges), live, caution, steps)
+        wants_edges = bool(options.return_edges)
+        self._bound = bind(graph, walk, self._engine, wants_edges, live, caution, steps)
         self._is_users = not (self._bound.is_preset or type(walk) is Temporal)
 
-    def _kept(self, settings: list[float]) -> Replay | None:
-        job = self._bound.replay[0] if self._bound.replay else None
-        return job if job and job.settings == settings and job.is_current() else None
+    def _split(self, options: Options) -> tuple[int, int, list[float]]:
+        """The seed, the first walk's number, and the settings that a kept job has fixed."""
+        (seed, first_walk, sampler), reals = _settings(options, self._bound.cost_ratio)
+        return seed, first_walk, [*reals, sampler, engines.instruction_set()]
 
     def run_warm(self, start: Tensor, length: int, options: Options) -> Result | None:
         """The short way for a preset on the CPU, which keeps its job. None for other calls."""
-        bound = self._bound
+        bound, keeper = self._bound, self._bound.keeper
         if not bound.is_preset or self._engine is not CPU:
             return None
         if options.return_edges or options.prev is not None:
             return None
-        (seed, first_walk, sampler), reals = _settings(options, bound.cost_ratio)
-        settings = [*reals, sampler, engines.instruction_set()]
-        if job := self._kept(settings):
+        if not keeper.has_served:
+            keeper.has_served = True
+            return None
+        seed, first_walk, settings = self._split(options)
+        if job := keeper.job_for(settings):
             nodes = replay.run(job.memory, [], start, length, seed, first_walk)
             if nodes is not None:
                 return Result(nodes, self.graph.nothing, None)
@@ -144,15 +148,14 @@ class Call:
             return staged.run()
         job = Replay(bound.tensors + bound.arrays, settings)
         outcome = staged.finish(staged.start(replay=job.memory))
-        bound.replay[:] = [job]
+        keeper.job = job
         return outcome
 
     def settled_job(self) -> Replay | None:
         """The job that is kept for default options, once no index is still to come."""
         if self._bound.awaited or not self.graph.is_complete:
             return None
-        (*_, sampler), reals = _settings(Options(0), self._bound.cost_ratio)
-        return self._kept([*reals, sampler, engines.instruction_set()])
+        return self._bound.keeper.job_for(self._split(Options(0))[2])
 
     def stage(
         self,

@@ -30,3 +30,14 @@ class Replay:
         memory = self.memory.clone()
         engines.operator(CPU, "guard")(memory, tensors)
         return memory
+
+
+class Keeper:
+    """Where a binding keeps its job. Many serve one call, as live ones do, and keep none."""
+
+    job: Replay | None = None
+    has_served = False
+
+    def job_for(self, settings: list[float]) -> Replay | None:
+        job = self.job
+        return job if job and job.settings == settings and job.is_current() else None
