@@ -24,15 +24,16 @@ class LaneRegions {
       if (job_.table.summary) prefetch(job_.table.summary + lanes_.node[i]);
     });
     const Mask high = throwing & ~w_.passes.less(lanes_.height, lanes_.body_mark, w_.count);
-    return borrowing_ = lanes_where(high, [&](int i) {
-             Dart& dart = darts_[i];
-             dart.height = w_.fraction(i, lanes_.height[i], Lanes::kHeight) * plans_.span(i);
-             if (FW_UNLIKELY(dart.height < plans_.body(i))) return false;
-             Random random = lanes_.spare(i, Lanes::kNeighbour);
-             flexiwalk::aim(dart, random, graph.row(lanes_.prev[i]));
-             if (job_.table.summary) prefetch(job_.table.summary + lanes_.node[i]);
-             return prefetch(graph.col + dart.slot), true;
-           });
+    borrowing_ = lanes_where(high, [&](int i) {
+      Dart& dart = darts_[i];
+      dart.height = w_.fraction(i, lanes_.height[i], Lanes::kHeight) * plans_.span(i);
+      if (FW_UNLIKELY(dart.height < plans_.body(i))) return false;
+      Random random = lanes_.spare(i, Lanes::kNeighbour);
+      flexiwalk::aim(dart, random, graph.row(lanes_.prev[i]));
+      if (job_.table.summary) prefetch(job_.table.summary + lanes_.node[i]);
+      return prefetch(graph.col + dart.slot), true;
+    });
+    return borrowing_;
   }
 
   FW_INLINE void look_up(Lookups& lookups) {

@@ -56,10 +56,7 @@ class LaneWalkers {
   // Ends the step of a lane by scalar code, which has changed its cursor.
   FW_INLINE void alter(int lane) { commit(lane), altered |= bit(lane); }
 
-  FW_COLD void scan(int lane, Row row) {
-    row.size ? worker.scan(cursor(lane), row) : job.dead_end(cursor(lane));
-    alter(lane);
-  }
+  FW_COLD void scan(int lane, Row row) { worker.scan(cursor(lane), row), alter(lane); }
 
   // Ends the round. The lanes that moved go along their darts' edges.
   FW_INLINE void move(Mask moved) {

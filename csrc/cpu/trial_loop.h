@@ -123,6 +123,7 @@ class TrialLoop : Worker<Policy> {
     }
   }
 
+  // Keeps refill() out of the hot phases.
   FW_COLD bool renew(Slot* slot) { return this->refill(slot->cursor); }
 
   FW_INLINE void after_step(Slot* slot, List& fresh) {
