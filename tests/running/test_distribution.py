@@ -171,10 +171,18 @@ def test_the_check_rejects_slightly_wrong_parameters(biased):
     assert p_value(samples, exact("simple", "node2vec-out")) < SIGNIFICANCE
 
 
-def test_the_check_rejects_an_engine_with_a_short_envelope(monkeypatch):
-    old = "most(back - body, kZero)"
-    engine = mutant(engines.CPU, "short_envelope", "cpu/lane_passes.h", old, old + " * 0.9f")
+@pytest.mark.parametrize(
+    ("header", "old", "live"),
+    [
+        ("cpu/lane_passes.h", "most(back - body, kZero)", False),
+        ("core/rejection.h", "greater(limits.hi[kBack] - body, 0.0)", True),
+    ],
+    ids=["lanes", "scalar"],
+)
+def test_the_check_rejects_an_engine_with_a_short_envelope(monkeypatch, header, old, live):
+    engine = mutant(engines.CPU, f"short_envelope_{live:d}", header, old, old + " * 0.9f")
     graph = GRAPHS["simple"].graph()
     monkeypatch.setattr(engines, "engine_of", lambda home: engine)
-    samples = sample(graph, WALKS["node2vec-in"], 0, 3, 200_003, sampler="rejection")
+    weight = torch.ones(graph.num_edges) if live else None
+    samples = sample(graph, WALKS["node2vec-in"], 0, 3, 200_003, sampler="rejection", weight=weight)
     assert 0 <= p_value(samples, exact("simple", "node2vec-in")) < SIGNIFICANCE
