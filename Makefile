@@ -16,8 +16,8 @@ PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks
 SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 PYTEST := $(SHARING) $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-slow lint format benchmark peers cuda-check gpu-report arm-check sanitize \
-	fuzz wheel install-check compat-check test-huge build
+.PHONY: demo test test-slow lint format benchmark peers cuda-check gpu-report arm-check \
+	avx512-check sanitize fuzz wheel install-check compat-check test-huge build
 
 demo: $(VENV)/.examples build
 	$(BIN)/python examples/embed_node2vec.py
@@ -69,6 +69,9 @@ gpu-report: $(VENV)/.test $(VENV)/.benchmarks build
 
 arm-check: $(VENV)/.test build
 	$(BIN)/pytest -q -m arm
+
+avx512-check: $(VENV)/.test build
+	$(BIN)/pytest -q -m avx512
 
 # torch's libraries stay out: `import torch` has loaded them before ours needs them.
 wheel: $(VENV)/.wheel

@@ -2,39 +2,14 @@
 
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import torch_flexiwalk as fw
-from torch_flexiwalk.base import toolchain
-from torch_flexiwalk.walks import fields
+import driver
 
 pytestmark = pytest.mark.arm
 CROSS, QEMU = "aarch64-linux-gnu-g++", "qemu-aarch64"
-WALKS = [
-    fw.DeepWalk(),
-    fw.Node2Vec(0.25, 4),
-    fw.SecondOrderPageRank(0.3),
-    fw.MetaPath([0, 1]),
-    fw.NonBacktracking(),
-]
-
-
-def walks_header():
-    definitions, calls = [], []
-    for walk in WALKS:
-        values = fields.values_of(walk)
-        program = fields.program_of(walk, values)
-        scalars = [[values[name] for name in names] for names in (program.reals, program.integers)]
-        items = [item for name in program.arrays for item in values[name]]
-        lists = ", ".join("{" + ", ".join(map(str, each)) + "}" for each in (*scalars, items))
-        definitions.append(program.definition())
-        calls.append(f'walk<{program.name}::Policy>(data, "{program.title}", {lists});')
-    return "\n".join(
-        [*definitions, "using namespace flexiwalk;", "void walk_all(Data& data) {", *calls, "}"]
-    )
 
 
 @pytest.fixture(scope="module")
@@ -42,11 +17,8 @@ def results(tmp_path_factory):
     """The folders that the driver wrote here, and on ARM."""
     assert shutil.which(CROSS) and shutil.which(QEMU), "apt install g++-aarch64-linux-gnu qemu-user"
     folders = [tmp_path_factory.mktemp(name) for name in ("here", "arm")]
-    flags = [*toolchain.CXX_FLAGS, "-static", "-I.", f"-I{toolchain.HEADERS}", "-odriver"]
     for folder, compiler, runner in zip(folders, ("g++", CROSS), ([], [QEMU]), strict=True):
-        (folder / "walks.h").write_text(walks_header())
-        source = Path(__file__).with_name("driver.cpp")
-        subprocess.run([compiler, *flags, source], cwd=folder, check=True)
+        driver.build(compiler, folder)
         subprocess.run([*runner, "./driver"], cwd=folder, check=True)
     return folders
 
@@ -57,7 +29,7 @@ def read(results, name, dtype):
 
 def test_one_seed_gives_the_same_walks(results):
     names = [path.name for path in results[0].glob("*.walks")]
-    assert len(names) == len(WALKS) * 4 * 3
+    assert len(names) == driver.NUM_RESULTS
     for name in names:
         here, arm = read(results, name, np.int32)
         assert np.array_equal(here, arm), name

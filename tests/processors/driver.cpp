@@ -1,5 +1,5 @@
 // Prepares a graph, walks it and trains on it with no torch, so that any processor can run it.
-// walks.h, which test_arm.py writes, has the presets. The results go to files in this folder.
+// walks.h, which driver.py writes, has the presets. The results go to files in this folder.
 #include <stdio.h>
 
 #include <string>
@@ -29,6 +29,7 @@ struct Data {
   std::vector<double> sums;
   std::vector<uint64_t> filter;
   std::vector<cpu::SetLine> edge_set;
+  std::vector<cpu::ShareSketch> sketches{kNodes};
   std::vector<RowSummary> of_edges{kNodes}, of_weights{kNodes};
   Graph plain, weighted;
 
@@ -58,6 +59,7 @@ struct Data {
     const cpu::Weighing<float> pass(weighted, of_weights.data(), {sums.data()});
     for (int32_t node = 0; node < kNodes; ++node) pass.weigh(node, plain.row(node));
     weighted.summary = of_weights.data();
+    for (int32_t node = 0; node < kNodes; ++node) sketches[node].fill(weighted, node);
   }
 
   AliasTable alias() { return {slots.data(), slots.data() + 2, nullptr, 3, 3}; }
@@ -81,7 +83,8 @@ void walk(Data& data, const std::string& name, std::vector<double> reals,
       request.nodes = nodes.data(), request.report = report, request.seed = 7;
       request.restart = 0.05, request.cost_ratio = 5, request.sampler = sampler;
       const Job<Policy> job{graph, {graph.rowptr, graph.col}, table, request, policy};
-      cpu::run_thread(job, {cpu::best_instruction_set(), {data.edge_set.data(), kNodes}}, 1);
+      const cpu::EdgeSet edge_set(data.edge_set.data(), kNodes);
+      cpu::run_thread(job, {cpu::best_instruction_set(), edge_set, data.sketches.data()}, 1);
       write(name + "-" + proposal + "-" + std::to_string(int(sampler)) + ".walks", nodes);
     }
 }
@@ -114,4 +117,5 @@ int main() {
   flexiwalk::Data data;
   walk_all(data);
   flexiwalk::train(data);
+  printf("instruction set %d\n", flexiwalk::cpu::best_instruction_set());
 }
