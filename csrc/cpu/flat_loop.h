@@ -27,10 +27,10 @@ class FlatLoop : Worker<Policy> {
   };
 
  public:
-  using Base::Base;
+  FlatLoop(const Job<Policy>& job, int64_t threads) : Base(job, threads, 2 * kTeam) {}
 
   void run() {
-    const int size = lesser<int64_t>(kTeam, (this->fair_share + 1) / 2);
+    const int size = (this->pace.walkers + 1) / 2;
     Slot teams[2][kTeam];
     for (auto& team : teams)
       for (int i = 0; i < size; ++i) {

@@ -215,11 +215,11 @@ template <class Policy, Proposal kProposal>
 void run_lanes(const Job<Policy>& job, const KernelLimits& limits, const Vectors& vectors,
                int64_t threads) {
   using Team = LaneTeam<Policy, kProposal>;
-  Worker<Policy> worker(job, threads);
+  Worker<Policy> worker(job, threads, 3 * kLanes);
   const Planning planning = planning_of<kProposal>(job, limits);
   const auto team = [&](int place) {
     const int count =
-        lesser<int64_t>(greater<int64_t>(worker.fair_share - place * kLanes, 0), kLanes);
+        lesser<int64_t>(greater<int64_t>(worker.pace.walkers - place * kLanes, 0), kLanes);
     return Team(worker, limits, planning, vectors, count);
   };
   Team teams[] = {team(0), team(1), team(2)};

@@ -76,7 +76,7 @@ class TrialLoop : Worker<Policy> {
 
  public:
   TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits)
-      : Base(job, threads), kernel_limits_(limits) {
+      : Base(job, threads, kSlots), kernel_limits_(limits) {
     if constexpr (kConstantEnvelope) {
       // What the cost model prefers for a row of one edge, it prefers for any row.
       for (const Limits& of_age : limits.by_age)
@@ -90,7 +90,7 @@ class TrialLoop : Worker<Policy> {
   }
 
   void run() {
-    alive_ = lesser<int64_t>(kSlots, this->fair_share);
+    alive_ = this->pace.walkers;
     for (int i = alive_ - 1; i >= 0; --i) {
       slots_[i].cursor.position = job.request.length;
       after_step(slots_ + i, fresh_);

@@ -9,16 +9,32 @@
 
 namespace flexiwalk::cpu {
 
+// How many walks a thread runs at once, and how many it claims at a time.
+struct Pace {
+  int64_t walkers, claim;
+
+  Pace(const Request& request, int64_t threads, int capacity) {
+    const int64_t share = (request.num_walks - 1) / threads + 1, waves = (share - 1) / capacity + 1;
+    if (waves > 4) {
+      walkers = capacity;
+      claim = lesser(64 + 2048 / (request.length + int64_t{1}), share / 4);
+    } else {
+      // Walks that begin together end together. So a small share is cut into equal waves, or the
+      // first thread to end one could take all that is left.
+      claim = (share - 1) / (4 * waves) + 1;
+      walkers = lesser(4 * claim, request.num_walks);
+    }
+  }
+};
+
 template <class Policy>
 class Worker {
  public:
   using Cursor = typename Job<Policy>::Cursor;
 
-  Worker(const Job<Policy>& job, int64_t threads)
-      : job(tallying_to(job, counts + kSpentInLoops)),
-        fair_share((job.request.num_walks + threads - 1) / threads),
-        claim_size_(
-            lesser<int64_t>(64 + 2048 / (job.request.length + int64_t{1}), fair_share / 4 + 1)) {}
+  // The loop has room for `capacity` walkers, a multiple of 4.
+  Worker(const Job<Policy>& job, int64_t threads, int capacity)
+      : job(tallying_to(job, counts + kSpentInLoops)), pace(job.request, threads, capacity) {}
 
   ~Worker() {
     for (int cell = kRejectionSteps; cell < kNextWalk; ++cell)
@@ -116,7 +132,7 @@ class Worker {
   }
 
   const Job<Policy> job;  // a copy, which stores to the output cannot alias
-  const int64_t fair_share;
+  const Pace pace;
   int64_t counts[kCells] = {};
 
  private:
@@ -128,15 +144,14 @@ class Worker {
   FW_COLD bool claim() {
     int64_t* report = job.request.report;
     if (__atomic_load_n(report + kFault, __ATOMIC_RELAXED)) return false;
-    const int64_t first = __atomic_fetch_add(report + kNextWalk, claim_size_, __ATOMIC_RELAXED);
+    const int64_t first = __atomic_fetch_add(report + kNextWalk, pace.claim, __ATOMIC_RELAXED);
     if (first >= job.request.num_walks) return false;
     next_ = first;
-    claimed_end_ = lesser(first + claim_size_, job.request.num_walks);
+    claimed_end_ = lesser(first + pace.claim, job.request.num_walks);
     return true;
   }
 
   Filler filler_;
-  const int64_t claim_size_;
   int64_t next_ = 0, claimed_end_ = 0;
 };
 

@@ -76,6 +76,19 @@ def test_the_lane_and_the_batch_change_no_walk(set_threads, walk, weighted):
         assert torch.equal(part, whole[first : first + count])
 
 
+@pytest.mark.parametrize("threads", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("walk", "live"), [(WALKS[1], False), (WALKS[1], True), (WALKS[5], False)], ids=str
+)
+def test_a_batch_of_any_size_is_walked_whole(set_threads, threads, walk, live):
+    """Each loop cuts a small batch into waves by its size and the threads."""
+    graph = skewed(weighted=True)
+    whole = walks_of(graph, walk, live=live)
+    set_threads(threads)
+    for count in (*range(1, 10), *range(10, 2500, 61)):
+        assert torch.equal(walks_of(graph, walk, count, live=live), whole[:count]), count
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("walk", WALKS[1:5], ids=str)
 def test_the_shortcuts_change_no_walk(monkeypatch, walk, weighted):
