@@ -26,7 +26,7 @@ class Workload(NamedTuple):
     index: bool = True
     sampler: str = "auto"
     length: int = 80
-    steps: int = 10 << 20
+    steps: int | None = 10 << 20  # None for as many as take a twentieth of a second
 
 
 _BIASED = {
@@ -35,6 +35,7 @@ _BIASED = {
     "SecondOrderPageRank": ("SecondOrderPageRank", [0.2]),
 }
 _WALKS = {"DeepWalk": ("DeepWalk", []), **_BIASED}
+_METAPATH = "MetaPath", [[0, 1, 2, 3, 4]]
 WORKLOADS = {
     **{
         f"{title}, {weights or 'unweighted'}": Workload(*walk, weights)
@@ -42,9 +43,7 @@ WORKLOADS = {
         for title, walk in _WALKS.items()
     },
     **{
-        f"MetaPath, 5 steps, {labels} labels": Workload(
-            "MetaPath", [[0, 1, 2, 3, 4]], "[1,5)", labels, length=5
-        )
+        f"MetaPath, 5 steps, {labels} labels": Workload(*_METAPATH, "[1,5)", labels, length=5)
         for labels in ("even", "rare")
     },
     **{
@@ -55,8 +54,13 @@ WORKLOADS = {
         for title, walk in _WALKS.items()
     },
     **{
-        f"{title}, reservoir": Workload(*_WALKS[title], sampler="reservoir", length=20, steps=steps)
-        for title, steps in (("DeepWalk", 50_000), ("Node2Vec p=2 q=0.5", 10_000))
+        f"forced {sampler}: {title}, {weights or 'unweighted'}, index={index}": Workload(
+            *walk, weights, "even", index, sampler, length=20, steps=None
+        )
+        for index in (True, False)
+        for weights in (None, "[1,5)", "pareto1")
+        for title, walk in {**_WALKS, "MetaPath": _METAPATH}.items()
+        for sampler in ("rejection", "reservoir")
     },
 }
 
@@ -120,6 +124,15 @@ class Side:
         return float(self.process.stdout.readline())
 
 
+def sized(workload: Workload, side: Side, graph: str) -> Workload:
+    if workload.steps is None:
+        steps = 5000
+        for _ in range(2):  # the first run is too short to tell
+            steps = max(int(side.speed(graph, *workload._replace(steps=steps)) * 50_000), 5000)
+        return workload._replace(steps=steps)
+    return workload
+
+
 def main() -> None:
     from timing import describe_machine, row, table  # which the release could not import
 
@@ -137,6 +150,7 @@ def main() -> None:
         table(f"{name}: million steps a second, and the median ratio of the turns", columns)
         for title, workload in WORKLOADS.items():
             if any(part in title for part in args.only):
+                workload = sized(workload, sides[0], name)
                 turns = [[s.speed(name, *workload) for s in sides] for _ in range(args.turns + 1)]
                 ratio = statistics.median(ours / theirs for ours, theirs in turns[1:])
                 row(title, *map(statistics.median, zip(*turns[1:], strict=True)), f"{ratio:.2f}×")
