@@ -140,6 +140,7 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--graphs", nargs="+", default=["blogcatalog", "rmat20"])
     parser.add_argument("--only", nargs="+", default=[""], help="parts of workloads' names")
+    parser.add_argument("--forced", action="store_true", help="also time each sampler alone")
     parser.add_argument("--turns", type=int, default=7)
     args = parser.parse_args()
     describe_machine()
@@ -149,7 +150,8 @@ def main() -> None:
         columns = ["Workload", "Ours", "The release", "Ratio"]
         table(f"{name}: million steps a second, and the median ratio of the turns", columns)
         for title, workload in WORKLOADS.items():
-            if any(part in title for part in args.only):
+            is_wanted = args.forced or workload.sampler == "auto"
+            if is_wanted and any(part in title for part in args.only):
                 workload = sized(workload, sides[0], name)
                 turns = [[s.speed(name, *workload) for s in sides] for _ in range(args.turns + 1)]
                 ratio = statistics.median(ours / theirs for ours, theirs in turns[1:])
