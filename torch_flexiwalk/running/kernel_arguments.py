@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ..base import engines, memory
+from ..base import memory
 from ..base.stamps import Caution
 from ..base.toolchain import Engine
 from ..compiler import build
