@@ -194,7 +194,9 @@ class Call:
 
         # A preset can fail only on its start nodes, which a GPU then reports by itself.
         waits = counts or on_host or not bound.is_preset
-        judges = not (bound.is_preset or program.has_warned) and options.sampler == "auto"
+        # Work that the caller's sampler or ratio causes is not the walk's fault.
+        is_our_choice = options.sampler == "auto" and options.cost_ratio is None
+        judges = is_our_choice and not (bound.is_preset or program.has_warned)
         # Counting is dear on a GPU.
         counts = counts or (judges and (self._engine.fills_lazily or not program.is_judged))
         arguments = (
