@@ -88,7 +88,7 @@ class LaneTeam {
     back_ = kTellsBack ? w_.passes.equal(lanes_.dst, lanes_.prev, w_.count) : 0;
     accepted_ &= choose(back_, under[kBack], under[kFar] & under[kNear]);
     open_ = aimed_ & ~accepted_ & ~choose(back_, over[kBack], over[kFar] & over[kNear]);
-    if (Policy::kWindow == Window::kLabel && !job_.candidates.windowed())
+    if (Policy::kWindow == Window::kLabel && !job_.candidates.windowed() && graph.label.data)
       for_lanes(open_, [&](unsigned i) { prefetch(graph.label.address(w_.dart(i, 0).slot)); });
     if constexpr (Policy::kAsksAdjacency)
       adjacency_.ask(w_.passes, w_.count, open_ & ~w_.passes.negative(lanes_.prev, w_.count));
