@@ -30,7 +30,7 @@ def _check_room(graph: Graph, recipe: Recipe, shard: Shard) -> None:
     room.check_share(divided, _ON_EACH_RANK + _FOR_EACH_NODE * shard.count, shard)
 
 
-def _agreed_settings(graph: Graph, recipe: Recipe) -> dict[str, Any]:
+def _agreed_settings(graph: Graph, recipe: Recipe, shard: Shard) -> dict[str, Any]:
     """Ranks with other graphs or options would wait for ever, or mix unrelated vectors."""
     with ranks.failing_together():
         settings = recipe.settings(graph)
@@ -41,7 +41,7 @@ def _agreed_settings(graph: Graph, recipe: Recipe) -> dict[str, Any]:
         "checkpoint": recipe.checkpoint is None,
         "initial": (type(recipe.initial).__name__, tuple(getattr(recipe.initial, "shape", ()))),
     }
-    first, *rest = ranks.gather(settings | others)
+    first, *rest = shard.gather(settings | others)
     for rank, own in enumerate(rest, 1):
         if changed := fingerprint.differences(first, own):
             raise ValueError(
@@ -82,8 +82,8 @@ def embed(graph: Graph, walk: Walk | None, options: dict[str, Any]) -> DTensor:
     with ranks.failing_together():
         recipe = fitting.recipe_of("embed", graph, walk, options)
         count = tokens.count(graph, recipe.edge_tokens)
-    settings = _agreed_settings(graph, recipe)
     shard = Shard(count, internals(graph).prepared.device, *ranks.place())
+    settings = _agreed_settings(graph, recipe, shard)
     _check_room(graph, recipe, shard)
     vectors = _own_vectors(graph, recipe, settings, shard)
     return dtensor.of_shard(vectors, graph.num_nodes, shard, graph.device)

@@ -5,7 +5,6 @@ is a run of the walks. Every rank takes all of them once for each output shard, 
 whose two rows it then has. So each pair is trained once, and no row is in two places at a time.
 """
 
-import math
 import time
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from . import census, crowding, diagnosis, divergence, kernel
 from .checkpoint import check_resumable
 from .fitted import Earlier
 from .recipe import Recipe
-from .training import corpus_of, walks_in_a_batch
+from .training import corpus_of, rate_left, walks_in_a_batch
 
 # An episode ends with a chance to save, but sends the output table round, which takes as long as
 # training on one or two tokens a node.
@@ -187,7 +186,7 @@ class _Run:
         return float(self.totals[0] / self.totals[1])
 
     def _rate_at(self, walks: int) -> float:
-        return self.recipe.rate * math.sqrt(1 - walks / self.corpus.size)
+        return self.recipe.rate * rate_left(walks, self.corpus)
 
     def _train_with_visitor(self, walks: range, progress: Progress) -> None:
         size = walks_in_a_batch(self.corpus) + 1

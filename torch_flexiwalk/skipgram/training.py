@@ -53,6 +53,11 @@ def walks_in_a_batch(corpus: Corpus) -> int:
     return (_BATCH_NODES if is_cpu else _GPU_BATCH_NODES) // corpus.width
 
 
+def rate_left(walks_done: int, corpus: Corpus) -> float:
+    """The share of the first learning rate."""
+    return math.sqrt(1 - walks_done / corpus.size)
+
+
 def _saved(recipe: Recipe, settings: dict[str, Any], size: int) -> checkpoints.Checkpoint | None:
     if recipe.checkpoint is None:
         return None
@@ -140,7 +145,7 @@ class _Run:
     def _rate_at(self, walks: int) -> float:
         # Averaging divides each rank's steps by the number of ranks; this partly makes up for it.
         rate = self.recipe.rate * (self.excerpts.pace if self.excerpts else 1)
-        return rate * math.sqrt(self.world) * math.sqrt(1 - walks / self.corpus.size)
+        return rate * math.sqrt(self.world) * rate_left(walks, self.corpus)
 
     def _average(self) -> None:
         for table in (self.model.input, self.model.output):
