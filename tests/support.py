@@ -218,11 +218,13 @@ def p_value(samples, exact):
 
 
 def build_together(walks):
-    """Builds both kernels of each walk in one go, which is quicker than one at a time."""
+    """Builds all kernels of each walk in one go, which is quicker than one at a time."""
     engine = engines.engine_of(torch.device("cpu"))
     programs = {p.name: p for p in (fields.program_of(w, fields.values_of(w)) for w in walks)}
-    names = [f"{engine.name}_{p.kernel_name}" for q in programs.values() for p in (q, q.streaming)]
-    if not any(hasattr(torch.ops.flexiwalk_native, name) for name in names):
+    names = [
+        f"{engine.name}_{p.kernel_name}" for q in programs.values() for p in q.variants.values()
+    ]
+    if not any(map(build.find, names)):
         unit = translation_unit(list(programs.values()), engine.name, engine.header)
         build.load(unit, engine, names[0], "the walks")
 

@@ -15,7 +15,7 @@ from torch_flexiwalk.sharding.shard import Shard
 from torch_flexiwalk.skipgram import fitting
 from torch_flexiwalk.skipgram.sharded_training import Shards
 
-TAKE_NO_TENSOR = {"cpu_best_instruction_set"}
+TAKE_NO_TENSOR = {"cpu_best_instruction_set", "cpu_walk.release"}
 # These set the size of the work, or are read with a check of each index, or have one entry.
 MAY_BE_SHORT = """
 add_counts.counts add_counts.table add_product.col add_product.table add_visits.marks
@@ -36,6 +36,9 @@ def use_every_operator():
     for walk in [*walks, OWN_WALKS["by degree"](60, 12_000, "cpu"), Hot(weight), Mutual()]:
         for options in ({}, {"live": True}, {"return_edges": True, "prev": range(60)}):
             graph.walk(range(60), 300, walk, **options)
+    # The CPU fills a whole table at once only for a GPU that has no room to.
+    plan = graph.plan(Scored(weight))._plan
+    plan._kernel.bound.fill(plan.arrays, torch.empty(0))
     graph.updated(remove=label > 0)
     fw.Graph.from_edge_index(pairs).updated([[0, 5, 9], [1, 2, 3]], pairs[:, :9])
     graph.count_visits([[0, 1], [2, 3]], 4, among=[1, 2], exclude=fw.Graph([0, 1, 2, 2], [1, 2]))
@@ -62,6 +65,13 @@ class Hot(fw.Walk):
 
     def get_weight(self, graph, walker, edge):
         return 1 + abs(self.heat[edge.id] - walker.step)
+
+
+class Scored(fw.Walk):
+    score: torch.Tensor
+
+    def get_weight(self, graph, walker, edge):
+        return self.score[edge.id]
 
 
 class Mutual(fw.Walk):
@@ -115,9 +125,9 @@ def test_wrong_types_and_sizes_are_refused(calls):
     registered = {
         name.partition("::")[2]
         for name in torch._C._dispatch_get_all_op_names()
-        if name.startswith("flexiwalk_native::cpu_") and "cpu_walk_" not in name
+        if name.startswith("flexiwalk_native::cpu_")
     }
-    assert registered - {title.partition(".")[0] for title in calls} == TAKE_NO_TENSOR
+    assert registered - {title.rstrip(".") for title in calls} == TAKE_NO_TENSOR
     accepted_shorter = set()
     for title, by_argument in calls.items():
         for name, call in by_argument.items():
@@ -125,13 +135,19 @@ def test_wrong_types_and_sizes_are_refused(calls):
                 with_changed(*call, of_another_kind)
             with contextlib.suppress(ValueError):
                 with_changed(*call, lambda tensor: tensor[:1].clone())
-                accepted_shorter.add(f"{'walk.' if '_walk_' in title else title[4:]}{name}")
+                accepted_shorter.add(
+                    f"{'walk.' if title.startswith('cpu_walk.') else title[4:]}{name}"
+                )
     assert accepted_shorter == set(MAY_BE_SHORT.split())
 
 
-def test_a_plan_that_is_gone_or_another_kernel_s_is_refused():
-    graph = fw.Graph([0, 1], [0])
-    first, second = (graph.plan(walk)._plan._kernel.bound for walk in (None, fw.Node2Vec(2)))
-    for number in (0, -1, second._number):
+def test_a_plan_that_is_gone_and_an_unknown_walk_are_refused():
+    bound = fw.Graph([0, 1], [0]).plan()._plan._kernel.bound
+    gone = bound._kernel.bind(reals=[], integers=[], rowptr=torch.tensor([0]))
+    bound._kernel.release(gone)
+    for number in (0, -1, gone):
         with pytest.raises(ValueError, match="no such plan"):
-            first._kernel.walk(number, torch.tensor([0]), 1, 0, 0, [], 1)
+            bound._kernel.walk(number, torch.tensor([0]), 1, 0, 0, [], 1)
+    for code in (0, id(bound)):
+        with pytest.raises(ValueError, match="no such walk"):
+            bound._kernel.bind(reals=[], integers=[], rowptr=torch.tensor([0]), code=code)

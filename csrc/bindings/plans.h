@@ -15,6 +15,7 @@ namespace flexiwalk::bindings {
 
 struct Plan {
   const void* kernel;  // that it was made for
+  const void* code;    // of the walk, where one kernel runs many
   // It holds the tensors, and not their addresses, so their memory may move between calls.
   GraphArguments graph;
   std::vector<double> reals;

@@ -38,15 +38,22 @@ void for_each_task(int64_t tasks, const Work& work, int64_t useful_threads = INT
   });
 }
 
-// In blocks of rows, because degrees are skewed. Each thread works on its own copy of `visit`.
+// Many small blocks of rows, because degrees are skewed. Each thread works on its own copy of
+// `visit`.
 template <class Visit>
-void for_each_row(const int64_t* offsets, int64_t rows, const Visit& visit) {
+void for_each_block(const int64_t* offsets, int64_t rows, const Visit& visit) {
   constexpr int64_t kBlock = 256;
   const auto visit_block = [=, own = visit](int64_t block) mutable {
-    for (int64_t i = block * kBlock; i < lesser((block + 1) * kBlock, rows); ++i)
-      own(i, row_at(offsets, i));
+    own(Row{block * kBlock, lesser(kBlock, rows - block * kBlock)});
   };
   for_each_task((rows + kBlock - 1) / kBlock, visit_block, (rows + offsets[rows]) / kGrain);
+}
+
+template <class Visit>
+void for_each_row(const int64_t* offsets, int64_t rows, const Visit& visit) {
+  for_each_block(offsets, rows, [=, own = visit](Row block) mutable {
+    for (int64_t i = block.begin; i < block.end(); ++i) own(i, row_at(offsets, i));
+  });
 }
 
 template <class Visit>

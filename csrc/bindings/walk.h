@@ -1,4 +1,6 @@
-// The operators that each walk gets on each engine. torch_flexiwalk/running/kernel.py calls them.
+// The operators that run walks. torch_flexiwalk/running/kernel.py calls them.
+//
+// On the CPU one set of them serves every walk; see cpu_walk.cpp. On a GPU each walk has its own.
 #pragma once
 
 #include <torch/csrc/inductor/aoti_torch/generated/c_shim_cpu.h>
@@ -7,34 +9,64 @@
 #include <string_view>
 
 #include "bindings/plans.h"
+#include "core/call.h"
 
-#define FW_WALK_OPERATORS(key, name, Engine, Policy)                                            \
+#define FW_WALK_OPERATORS(key, name, Engine, Policy) \
+  FW_KERNEL_OPERATORS(key, name, flexiwalk::bindings::On<Engine>::Walk<Policy>)
+
+#define FW_KERNEL_OPERATORS(key, name, Kernel)                                                  \
   FW_BOXED_OPERATOR(                                                                            \
       key, name,                                                                                \
       "(int plan, Tensor start, int length, int? seed, int first_walk, Tensor[] arrays, "       \
       "int reporting, Tensor? prev=None, Tensor? streams=None, Tensor? indices=None) "          \
       "-> (Tensor, Tensor?, Tensor?)",                                                          \
-      (&flexiwalk::bindings::walk<Engine, Policy>))                                             \
+      (&flexiwalk::bindings::walk<Kernel>))                                                     \
   FW_GRAPH_OPERATOR(key, name ".bind",                                                          \
                     "float[] reals, int[] integers, float restart=0., float stop=0., "          \
                     "float cost_ratio=1., int sampler=0, bool return_edges=False, "             \
-                    "int instruction_set=0",                                                    \
-                    "int", (&flexiwalk::bindings::bind<Policy>))                                \
+                    "int instruction_set=0, int code=0",                                        \
+                    "int", (&flexiwalk::bindings::bind<Kernel>))                                \
   FW_OPERATOR(CompositeExplicitAutograd, name ".release", "(int plan) -> ()",                   \
               &flexiwalk::bindings::release)                                                    \
   FW_BOXED_OPERATOR(key, name ".write_keys",                                                    \
                     "(int plan, Tensor[] arrays, Tensor(a!) keys, Tensor(b!) invalid) -> ()",   \
-                    (&flexiwalk::bindings::write_keys<Engine, Policy>))                         \
+                    (&flexiwalk::bindings::write_keys<Kernel>))                                 \
   FW_BOXED_OPERATOR(key, name ".fill", "(int plan, Tensor[] arrays, Tensor(a!) scratch) -> ()", \
-                    (&flexiwalk::bindings::fill<Engine, Policy>))
+                    (&flexiwalk::bindings::fill<Kernel>))
 
 namespace flexiwalk::bindings {
 
 // What the caller will read of the report. As in torch_flexiwalk/running/report.py.
 enum Reporting : int64_t { kNothing, kFaults, kCounters };
 
-template <class Policy>
+template <class Kernel>
 inline char kernel_mark;  // whose address tells kernels apart
+
+// A kernel of one walk, from an engine whose methods take that walk's Job.
+template <class Engine>
+struct On {
+  template <class Policy>
+  struct Walk {
+    static const void* code(int64_t) { return nullptr; }
+    static Signature signature(const void*) { return Signature::of<Policy>(); }
+
+    static OptionalTensor run(const Call& call, const Plan& plan, const GraphViews& views,
+                              Reporting reporting) {
+      Job<Policy> job = call.job<Policy>();
+      return Engine::run(job, plan, views, reporting);
+    }
+
+    static void write_keys(const Call& call, const Plan& plan, int64_t* keys, int64_t* invalid) {
+      if constexpr (Policy::kWindow != Window::kNone)
+        Engine::write_keys(call.job<Policy>(), plan, keys, invalid);
+    }
+
+    static void fill(const Call& call, const Plan& plan, const Tensor& scratch) {
+      if constexpr (Policy::kFactor != Factor::kNone || Policy::kSloped)
+        Engine::fill(call.job<Policy>(), plan, scratch);
+    }
+  };
+};
 
 inline void release(int64_t plan) { Plans::release(plan); }
 
@@ -44,17 +76,18 @@ inline size_t count_of(std::string_view kinds, std::string_view wanted) {
   return count;
 }
 
-template <class Policy>
+template <class Kernel>
 int64_t bind(const GraphArguments& graph, std::vector<double> reals, std::vector<int64_t> integers,
              double restart, double stop, double cost_ratio, int64_t sampler, bool return_edges,
-             int64_t instruction_set) {
+             int64_t instruction_set, int64_t address) {
+  const void* code = Kernel::code(address);
+  const char* kinds = Kernel::signature(code).arguments;
   const GraphViews views = graph.views();
   require_summary(views.graph);
-  require(reals.size() == count_of(Policy::kArguments, "r") &&
-              integers.size() == count_of(Policy::kArguments, "i"),
+  require(reals.size() == count_of(kinds, "r") && integers.size() == count_of(kinds, "i"),
           "the walk takes other numbers than these");
   require(cost_ratio > 0 && sampler >= 0 && sampler <= 2, "an option is out of range");
-  return Plans::add({&kernel_mark<Policy>, graph, reals, integers, restart, stop, cost_ratio,
+  return Plans::add({&kernel_mark<Kernel>, code, graph, reals, integers, restart, stop, cost_ratio,
                      static_cast<Sampler>(sampler), return_edges, instruction_set});
 }
 
@@ -76,24 +109,29 @@ FW_HOST_CALL std::vector<Field> fields_of(const Plan& plan, const Tensors& array
   return fields;
 }
 
-// With no batch yet.
-template <class Policy>
-Job<Policy> job_of(const Plan& plan, const GraphViews& views, const Tensors& arrays) {
-  const auto fields = fields_of(plan, arrays, Policy::kArguments, views.graph.num_nodes);
-  return {views.graph, views.candidates, views.table,
-          Policy(Arguments{plan.reals.data(), plan.integers.data(), fields.data()})};
-}
+// A call with no batch yet, and what it points to.
+struct CheckedCall : Call {
+  FW_HOST_CALL CheckedCall(const Plan& plan, Signature signature, const Tensors& arrays)
+      : Call{},
+        views(plan.graph.views()),
+        fields(fields_of(plan, arrays, signature.arguments, views.graph.num_nodes)) {
+    graph = views.graph, candidates = views.candidates, table = views.table;
+    arguments = {plan.reals.data(), plan.integers.data(), fields.data()};
+  }
 
-template <class Policy>
-void require_table(const Job<Policy>& job) {
-  const Table& table = job.table;
+  const GraphViews views;
+  const std::vector<Field> fields;
+};
+
+inline void require_table(const Call& call, Signature walk) {
+  const Table& table = call.table;
   const bool proposes = table.alias.slots || table.sums.sums || table.timeline;
-  const bool is_sorted_rightly = !job.candidates.windowed() || Policy::kWindow == Window::kNone ||
-                                 (Policy::kWindow == Window::kRange) == !job.candidates.labels;
-  require(is_sorted_rightly && (!table.state || proposes) &&
-              (Policy::kFactor != Factor::kOwn || job.graph.num_edges == 0 ||
-               (proposes && table.summary)),
-          "the plan's table does not suit the walk");
+  const bool is_sorted_rightly = !call.candidates.windowed() || walk.window == Window::kNone ||
+                                 (walk.window == Window::kRange) == !call.candidates.labels;
+  require(
+      is_sorted_rightly && (!table.state || proposes) &&
+          (walk.factor != Factor::kOwn || call.graph.num_edges == 0 || (proposes && table.summary)),
+      "the plan's table does not suit the walk");
 }
 
 // Raises MemoryError.
@@ -144,8 +182,8 @@ FW_HOST_CALL Request request_of(const Plan& plan, const Tensor& start, std::opti
           as<int64_t>(optional_array(indices, "indices", kInt64, count))};
 }
 
-// These operators take their arguments from the stack themselves. TORCH_BOX would add much to the
-// time that a user waits for the compiler, and some to each call.
+// These operators take their arguments from the stack themselves. TORCH_BOX would add some time to
+// each call, and much to the build of a user's walk for a GPU.
 template <class T>
 FW_HOST_CALL T take(const StableIValue*& stack) {
   return boxing::to<T>(*stack++);
@@ -153,7 +191,7 @@ FW_HOST_CALL T take(const StableIValue*& stack) {
 
 // Returns the nodes, the edges if the plan asks for them, and the report if there is news in it or
 // it is yet to be written.
-template <class Engine, class Policy>
+template <class Kernel>
 void walk(StableIValue* stack, uint64_t, uint64_t) {
   const StableIValue* next = stack;
   const auto number = take<int64_t>(next);
@@ -165,55 +203,54 @@ void walk(StableIValue* stack, uint64_t, uint64_t) {
   const auto reporting = static_cast<Reporting>(take<int64_t>(next));
   const auto prev = take<OptionalTensor>(next), streams = take<OptionalTensor>(next),
              indices = take<OptionalTensor>(next);
-  const auto plan = Plans::find(number, &kernel_mark<Policy>);
-  const GraphViews views = plan->graph.views();
-  Job<Policy> job = job_of<Policy>(*plan, views, arrays);
-  require_table(job);
+  const auto plan = Plans::find(number, &kernel_mark<Kernel>);
+  const Signature signature = Kernel::signature(plan->code);
+  CheckedCall call(*plan, signature, arrays);
+  require_table(call, signature);
   require(length >= 0 && length < INT32_MAX, "`length` is out of range");
-  job.request = request_of(*plan, start, seed, first_walk, prev, streams, indices);
-  const int64_t count = job.request.num_walks;
+  call.request = request_of(*plan, start, seed, first_walk, prev, streams, indices);
+  const int64_t count = call.request.num_walks;
   const bool wide = element_of(start) != Element::kI32;
   const Tensor nodes = allocate(count, length + 1, wide, start);
   const OptionalTensor edges =
       plan->return_edges ? OptionalTensor(allocate(count, length, true, start)) : std::nullopt;
-  job.output = {nodes.data_ptr(), edges ? pointer<int64_t>(*edges, "edges") : nullptr,
-                static_cast<int32_t>(length), wide};
-  const OptionalTensor report = Engine::run(job, *plan, views, reporting);
+  call.output = {nodes.data_ptr(), edges ? pointer<int64_t>(*edges, "edges") : nullptr,
+                 static_cast<int32_t>(length), wide};
+  const OptionalTensor report = Kernel::run(call, *plan, call.views, reporting);
   stack[0] = boxing::from(nodes), stack[1] = boxing::from(edges), stack[2] = boxing::from(report);
 }
 
 // The key of each edge, and whether one is invalid.
-template <class Engine, class Policy>
+template <class Kernel>
 void write_keys(StableIValue* stack, uint64_t, uint64_t) {
   const StableIValue* next = stack;
   const auto number = take<int64_t>(next);
   const auto arrays = take<Tensors>(next);
   const auto keys = take<Tensor>(next), invalid = take<Tensor>(next);
-  const auto plan = Plans::find(number, &kernel_mark<Policy>);
-  require(Policy::kWindow != Window::kNone, "the walk has no key");
-  if constexpr (Policy::kWindow != Window::kNone) {
-    const Job<Policy> job = job_of<Policy>(*plan, plan->graph.views(), arrays);
-    plan->graph.check_device(keys), plan->graph.check_device(invalid);
-    Engine::write_keys(job, *plan, pointer<int64_t>(keys, "keys", job.graph.num_edges),
-                       pointer<int64_t>(invalid, "invalid", 1));
-  }
+  const auto plan = Plans::find(number, &kernel_mark<Kernel>);
+  const Signature signature = Kernel::signature(plan->code);
+  CheckedCall call(*plan, signature, arrays);
+  require(signature.window != Window::kNone, "the walk has no key");
+  plan->graph.check_device(keys), plan->graph.check_device(invalid);
+  Kernel::write_keys(call, *plan, pointer<int64_t>(keys, "keys", call.graph.num_edges),
+                     pointer<int64_t>(invalid, "invalid", 1));
 }
 
 // All of the plan's table. The CPU needs no scratch.
-template <class Engine, class Policy>
+template <class Kernel>
 void fill(StableIValue* stack, uint64_t, uint64_t) {
   const StableIValue* next = stack;
   const auto number = take<int64_t>(next);
   const auto arrays = take<Tensors>(next);
   const auto scratch = take<Tensor>(next);
-  const auto plan = Plans::find(number, &kernel_mark<Policy>);
-  if constexpr (Policy::kFactor != Factor::kNone || Policy::kSloped) {
-    const Job<Policy> job = job_of<Policy>(*plan, plan->graph.views(), arrays);
-    require_table(job);
-    require(job.table.state, "there is no table to fill");
-    plan->graph.check_device(scratch);
-    Engine::fill(job, *plan, scratch);
-  }
+  const auto plan = Plans::find(number, &kernel_mark<Kernel>);
+  const Signature signature = Kernel::signature(plan->code);
+  CheckedCall call(*plan, signature, arrays);
+  if (signature.factor == Factor::kNone && !signature.is_sloped) return;
+  require_table(call, signature);
+  require(call.table.state, "there is no table to fill");
+  plan->graph.check_device(scratch);
+  Kernel::fill(call, *plan, scratch);
 }
 
 }  // namespace flexiwalk::bindings

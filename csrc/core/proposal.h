@@ -32,10 +32,11 @@ FW_INLINE Proposal proposal_of(const Job<Policy>& job) {
   return job.table.sums.sums ? Proposal::kSums : Proposal::kThinned;
 }
 
-// A user's walk is built in two halves. See Program.streaming in compiler/program.py.
+// A user's walk is built for one kind of call at a time. See compiler/program.py.
 constexpr bool is_built([[maybe_unused]] Proposal p) {
-#ifdef FW_ONLY_STREAMING
-  return FW_ONLY_STREAMING == (p == Proposal::kSums || p == Proposal::kThinned);
+#ifdef FW_ONLY_PROPOSALS
+  constexpr Proposal kBuilt[] = {FW_ONLY_PROPOSALS};
+  return p == kBuilt[0] || p == kBuilt[1];
 #else
   return true;
 #endif
@@ -46,9 +47,10 @@ constexpr bool is_built([[maybe_unused]] Proposal p) {
 template <class Policy, class Run>
 void with_proposal(const Job<Policy>& job, Run&& run) {
   const Proposal proposal = proposal_of(job);
+  bool has_run = false;
   const auto run_if = [&](auto constant) {
     if constexpr (is_built(decltype(constant)::value)) {
-      if (proposal == constant) run(constant);
+      if (proposal == constant) run(constant), has_run = true;
     }
   };
   if constexpr (Policy::kFactor != Factor::kOwn)
@@ -62,6 +64,7 @@ void with_proposal(const Job<Policy>& job, Run&& run) {
   if constexpr (Policy::kWindow == Window::kRange &&
                 (Policy::kFactor != Factor::kNone || Policy::kSloped))
     run_if(std::integral_constant<Proposal, Proposal::kTimeline>{});
+  if (!has_run) __builtin_trap();  // or the output would be left unwritten
 }
 
 // The candidates that a dart is aimed at.

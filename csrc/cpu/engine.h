@@ -2,8 +2,6 @@
 // The choice depends on the walk, the graph and the options, never on the batch or the threads.
 #pragma once
 
-#include <memory>
-
 #include "cpu/flat_loop.h"
 #include "cpu/lane_loop.h"
 #include "cpu/trial_loop.h"
@@ -35,7 +33,7 @@ void run_thread(const Job<Policy>& job, const Vectors& vectors, int64_t threads)
       }
       run_lanes<Policy, proposal>(job, limits, vectors, threads);
     } else {
-      std::make_unique<TrialLoop<Policy, proposal>>(job, threads, limits)->run();
+      TrialLoop<Policy, proposal>(job, threads, limits).run();
     }
   });
 }

@@ -2,8 +2,8 @@
 // other that needs it meanwhile waits.
 #pragma once
 
-#include <algorithm>
-#include <thread>
+#include <sched.h>
+
 #include <vector>
 
 #include "core/filling.h"
@@ -20,8 +20,8 @@ class Filler {
     const Scratch scratch = room(row.size);
     if (!claim(table, node, [] { return false; })) return;
     if (graph.weight.element == Element::kF32 && !graph.weight_by_id && !candidates.windowed()) {
-      std::copy_n(static_cast<const float*>(graph.weight.data) + row.begin, row.size,
-                  scratch.factors);
+      for (int64_t i = 0; i < row.size; ++i)
+        scratch.factors[i] = graph.weight.at<float>(row.begin + i);
     } else {
       for (int64_t i = 0; i < row.size; ++i)
         scratch.factors[i] = graph.weight_at(candidates.position(row.begin + i));
@@ -70,7 +70,7 @@ class Filler {
   template <class IsCancelled>
   static bool claim(const Table& table, int32_t node, const IsCancelled& is_cancelled) {
     if (!table.state) return true;
-    for (Clock::time_point give_up; !is_cancelled(); std::this_thread::yield()) {
+    for (Clock::time_point give_up; !is_cancelled(); sched_yield()) {
       NodeState found = NodeState::kEmpty, claimed = NodeState::kFilling;
       if (__atomic_compare_exchange(table.state + node, &found, &claimed, false, __ATOMIC_ACQUIRE,
                                     __ATOMIC_ACQUIRE))

@@ -10,7 +10,6 @@
 
 #include "cpu/lane_adjacency.h"
 #include "cpu/lane_regions.h"
-#include "cpu/lane_targets.h"
 
 namespace flexiwalk::cpu {
 
@@ -28,7 +27,7 @@ class LaneTeam {
  public:
   LaneTeam(Worker<Policy>& worker, const KernelLimits& limits, Planning planning,
            const Vectors& vectors, int count)
-      : w_(worker, lane_passes(vectors.instruction_set), count),
+      : w_(worker, *vectors.passes, count),
         lanes_(w_.lanes),
         job_(worker.job),
         plans_(w_, limits, planning, vectors.sketches),

@@ -15,7 +15,6 @@
 
 // Each inclusion needs the two operations that the compiler's vector notation lacks:
 // signs(), the top bit of each entry, and multiply_evens(), of the low halves of 64-bit entries.
-// They use builtins, because <immintrin.h> would add a second to the build of every user's walk.
 namespace flexiwalk::cpu::portable {
 using Ints = int32_t __attribute__((vector_size(16)));
 using Pairs = uint64_t __attribute__((vector_size(16)));

@@ -83,7 +83,7 @@ struct alignas(64) Lanes {
 
 // What the lanes are given beside the job. None of it changes a walk.
 struct Vectors {
-  InstructionSet instruction_set;
+  const struct LanePasses* passes;  // for the best instruction set that is allowed
   EdgeSet edge_set;
   const ShareSketch* sketches;  // of the weights, by node; null if absent
 };

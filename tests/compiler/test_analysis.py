@@ -290,7 +290,7 @@ MUTANTS = {
         "height /= 0.8 * before /",
         mixed,
     ),
-    "symmetry": ("bindings/graph_arguments.h", "by_id, is_symmetric}", "by_id, true}", one_way),
+    "symmetry": ("core/scope.h", "(graph.is_symmetric && src", "(src", one_way),
 }
 
 

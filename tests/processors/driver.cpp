@@ -7,6 +7,7 @@
 
 #include "cpu/engine.h"
 #include "cpu/indexes.h"
+#include "cpu/lane_targets.h"
 #include "cpu/skipgram.h"
 #include "cpu/weighing.h"
 
@@ -85,7 +86,8 @@ void walk(Data& data, const std::string& name, std::vector<double> reals,
       const Job<Policy> job{graph,   {graph.rowptr, graph.col}, table, policy, request, output,
                             {report}};
       const cpu::EdgeSet edge_set(data.edge_set.data(), kNodes);
-      cpu::run_thread(job, {cpu::best_instruction_set(), edge_set, data.sketches.data()}, 1);
+      cpu::run_thread(
+          job, {&cpu::lane_passes(cpu::best_instruction_set()), edge_set, data.sketches.data()}, 1);
       write(name + "-" + proposal + "-" + std::to_string(int(sampler)) + ".walks", nodes);
     }
 }

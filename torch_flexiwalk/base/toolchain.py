@@ -32,7 +32,7 @@ class Prices(NamedTuple):
 
 @dataclass(frozen=True)
 class Engine:
-    """Something that runs walks. Its operators are named `<name>_<walk>`."""
+    """Something that runs walks. Its kernels are named `<name>_<walk>`."""
 
     name: str
     header: str
@@ -48,7 +48,7 @@ class Engine:
         return self.library == "cpu"
 
 
-CPU = Engine("cpu", "bindings/cpu_walk.h")
+CPU = Engine("cpu", "cpu/walk_library.h")
 _BY_SECTORS_READ = Prices((10, 1), (15, 3), (26, 3))  # see docs/cuda.md
 CUDA = Engine("cuda", "bindings/cuda_walk.cuh", ".cu", prices=_BY_SECTORS_READ, library="cuda")
 

@@ -4,6 +4,7 @@ A build happens in a folder of its own, and lands in the cache by one rename. So
 leaves nothing that a later one could mistake for a result.
 """
 
+import ctypes
 import fcntl
 import functools
 import hashlib
@@ -12,29 +13,48 @@ import platform
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
 from .._version import __version__
-from ..base import toolchain
+from ..base import engines, toolchain
 from ..base.toolchain import Engine
 from .errors import CompileError
 from .program import Program, translation_unit
 
-_kernels: dict[tuple[str, str], Any] = {}
+
+class NativeKernel(NamedTuple):
+    operators: Any  # the overloads of one name; see csrc/bindings/walk.h
+    code: int  # which tells them the walk, on the CPU
 
 
-def kernel(program: Program, engine: Engine) -> Any:
-    """Its operators, which are the overloads of one name. See csrc/bindings/walk.h."""
-    key = (engine.name, program.kernel_name)
-    if key not in _kernels:
-        name = "_".join(key)
-        if not hasattr(torch.ops.flexiwalk_native, name):
-            source = translation_unit([program], engine.name, engine.header, whole=False)
-            load(source, engine, name, f"the walk {program.title}")
-        _kernels[key] = getattr(torch.ops.flexiwalk_native, name)
-    return _kernels[key]
+_kernels: dict[str, NativeKernel] = {}
+_package = ctypes.CDLL(engines.CPU_LIBRARY)
+_libraries = [_package]  # those that hold walks for the CPU; see csrc/cpu/walk_library.h
+
+
+def find(name: str) -> NativeKernel | None:
+    """Among what has been loaded."""
+    if name in _kernels:
+        return _kernels[name]
+    if hasattr(torch.ops.flexiwalk_native, name):
+        return _kernels.setdefault(name, NativeKernel(getattr(torch.ops.flexiwalk_native, name), 0))
+    for library in _libraries:
+        library.flexiwalk_find_walk.restype = ctypes.c_void_p
+        if address := library.flexiwalk_find_walk(name.encode()):
+            _package.flexiwalk_announce_walk(ctypes.c_void_p(address))
+            found = NativeKernel(torch.ops.flexiwalk_native.cpu_walk, address)
+            return _kernels.setdefault(name, found)
+    return None
+
+
+def kernel(program: Program, engine: Engine) -> NativeKernel:
+    name = f"{engine.name}_{program.kernel_name}"
+    if not (found := find(name)):
+        source = translation_unit([program], engine.name, engine.header, whole=False)
+        found = load(source, engine, name, f"the walk {program.title}")
+    return found
 
 
 def cache_folder() -> Path:
@@ -79,8 +99,8 @@ def _compilers(engine: Engine, subject: str) -> list[object]:
     return [targets, *((t.resolve(), t.stat().st_size, t.stat().st_mtime) for t in tools)]
 
 
-def load(source: str, engine: Engine, operator: str, subject: str) -> None:
-    """Makes flexiwalk_native::<operator>, which `source` registers, available."""
+def load(source: str, engine: Engine, name: str, subject: str) -> NativeKernel:
+    """`source` registers a walk or an operator of that name."""
     identity = source + _environment(engine) + repr(_compilers(engine, subject))
     stem = f"{engine.name}_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
     folder = cache_folder()
@@ -89,14 +109,21 @@ def load(source: str, engine: Engine, operator: str, subject: str) -> None:
     with open(folder / f"{stem}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         try:
-            if hasattr(torch.ops.flexiwalk_native, operator):
-                return
-            if library.exists():
-                torch.ops.load_library(str(library))
-            else:
-                _build(source, engine, library, subject)
+            if not find(name):
+                if not library.exists():
+                    _build(source, engine, library, subject)
+                _open(library)
         finally:
             fcntl.flock(lock, fcntl.LOCK_UN)  # a child forked meanwhile shares the lock
+    found = find(name)
+    assert found, f"{subject} did not register {name}"
+    return found
+
+
+def _open(library: Path) -> None:
+    torch.ops.load_library(str(library))
+    if hasattr(opened := ctypes.CDLL(str(library)), "flexiwalk_find_walk"):
+        _libraries.append(opened)
 
 
 def _build(source: str, engine: Engine, library: Path, subject: str) -> None:

@@ -14,6 +14,14 @@ from .ir import FieldType, Module
 from .parse import ClassParser
 from .scope import Watch
 
+# The kinds of call, by the proposals of csrc/core/proposal.h that they may use. A user's walk is
+# built for each when that is first needed, since most users need only one, and wait for it.
+_VARIANTS = {
+    "tabled": ("kAlias", "kTimeline"),
+    "unweighted": ("kUniform", "kTimeline"),
+    "streaming": ("kSums", "kThinned"),
+}
+
 
 @dataclass(eq=False)
 class Program:
@@ -29,7 +37,7 @@ class Program:
     watches: list[Watch]
     entries: list[str]  # the methods that the engines call
     read_by_index: list[str]  # the fields whose entry is picked by walker.index
-    is_streaming: bool = False
+    variant: str = "tabled"
     has_warned: bool = False
     work: tuple[int, ...] = (0, 0, 0, 0)  # counted since it was last judged
     is_judged: bool = False
@@ -52,26 +60,25 @@ class Program:
         return f"namespace flexiwalk::{self.name} {{\n\n{self.policy}\n}}\n"
 
     @functools.cached_property
-    def streaming(self) -> "Program":
-        """The same policy, for calls that have no alias table. Each is built when it is needed,
-        since most users need only one, and wait for it.
-        """
-        return dataclasses.replace(self, is_streaming=True)
+    def variants(self) -> dict[str, "Program"]:
+        """The same policy, for each kind of call."""
+        return {name: dataclasses.replace(self, variant=name) for name in _VARIANTS}
 
     @property
     def kernel_name(self) -> str:
-        return self.name + "_streaming" * self.is_streaming
+        return self.name if self.variant == "tabled" else f"{self.name}_{self.variant}"
 
     def registration(self, engine: str) -> str:
         return f'FW_REGISTER_WALK("{engine}_{self.kernel_name}", flexiwalk::{self.name}::Policy)\n'
 
 
 def translation_unit(programs: list[Program], engine: str, header: str, whole: bool = True) -> str:
-    """With `whole`, of both kernels of each program. Otherwise of the one program's own."""
+    """With `whole`, of all variants of each program. Otherwise of the one program's own."""
     head = f'#include "{header}"\n'
     if not whole:
-        head = f"#define FW_ONLY_STREAMING {int(programs[0].is_streaming)}\n{head}"
-    kernels = [*programs, *(program.streaming for program in programs if whole)]
+        proposals = ", ".join(f"Proposal::{each}" for each in _VARIANTS[programs[0].variant])
+        head = f"#define FW_ONLY_PROPOSALS {proposals}\n{head}"
+    kernels = [each for p in programs for each in p.variants.values()] if whole else programs
     parts = [program.definition() for program in programs]
     return "\n".join([head, *parts, *(program.registration(engine) for program in kernels)])
 

@@ -67,12 +67,20 @@ def _without_statistics(program: Program, data: FieldData, device: torch.device)
     return fields + [engines.nothing(device)] * len(program.analysis.statistics)
 
 
+def _variant(program: Program, graph: Prepared, streams: bool = False) -> Program:
+    if program.analysis.own_factor or tables.has_factor(program.analysis, graph):
+        return program.variants["streaming" if streams else "tabled"]
+    return program.variants["unweighted"]
+
+
 def _keys(program: Program, data: FieldData, numbers: dict[str, Any]) -> Tensor | None:
     """The walk's key for each edge, from its own kernel. None if one is invalid."""
     graph = data.graph
     keys = memory.allocate((graph.num_edges,), torch.int64, graph.device)
     invalid, engine = keys.new_zeros(1), engines.engine_of(graph.device)
-    kernel = BoundKernel(kernel_of(program, engine), **graph.csr.named(), **numbers)
+    kernel = BoundKernel(
+        kernel_of(_variant(program, graph), engine), **graph.csr.named(), **numbers
+    )
     kernel.write_keys(_without_statistics(program, data, graph.device), keys, invalid)
     return None if invalid.item() else keys
 
@@ -140,11 +148,11 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
         data.statistic(each) if each in mode.statistics else graph.nothing
         for each in analysis.statistics
     ]
-    half, by_weight = program.streaming if streams else program, has_factor and table is graph.plain
+    variant, by_weight = _variant(program, graph, streams), has_factor and table is graph.plain
     binding = Binding(
         program,
         mode,
-        kernel_of(half, engine),
+        kernel_of(variant, engine),
         graph.csr,
         table,
         settings.return_edges or mode.reads_edge,
@@ -154,5 +162,5 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
         numbers,
     )
     if not engine.fills_lazily:
-        _fill(binding, half, data)
+        _fill(binding, variant, data)
     return binding

@@ -2,6 +2,7 @@
 
 import functools
 import weakref
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -18,22 +19,22 @@ _PLAINLY = torch._C.DispatchKeySet(torch._C.DispatchKey.CPU)
 
 class Kernel(NamedTuple):
     walk: Operator
-    bind: Operator
+    bind: Callable[..., int]
     release: Any
     write_keys: Operator
     fill: Operator
 
 
 @functools.cache
-def _kernel(operators: Any) -> Kernel:
+def _kernel(operators: Any, code: int) -> Kernel:
     release = functools.partial(operators.release._handle.redispatch_boxed, _PLAINLY)
-    walk, bind = Operator(operators.default), Operator(operators.bind)
+    walk, bind = Operator(operators.default), functools.partial(Operator(operators.bind), code=code)
     return Kernel(walk, bind, release, Operator(operators.write_keys), Operator(operators.fill))
 
 
 def kernel_of(program: Program, engine: Engine) -> Kernel:
     """It is built, if need be."""
-    return _kernel(build.kernel(program, engine))
+    return _kernel(*build.kernel(program, engine))
 
 
 class BoundKernel:

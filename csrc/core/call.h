@@ -1,0 +1,36 @@
+// A call of a kernel, and what its caller must know of the walk, with no template in either. So
+// code that checks and allocates is compiled once, and not for every walk.
+#pragma once
+
+#include "core/job.h"
+
+namespace flexiwalk {
+
+// The traits of core/policy.h that decide which arguments suit a walk.
+struct Signature {
+  const char* arguments;
+  Factor factor;
+  Window window;
+  bool is_sloped;
+
+  template <class Policy>
+  static constexpr Signature of() {
+    return {Policy::kArguments, Policy::kFactor, Policy::kWindow, Policy::kSloped};
+  }
+};
+
+struct Call {
+  Graph graph;
+  Candidates candidates;
+  Table table;
+  Arguments arguments;
+  Request request{};
+  Output output{};
+
+  template <class Policy>
+  Job<Policy> job(const Report& report = {}) const {
+    return {graph, candidates, table, Policy(arguments), request, output, report};
+  }
+};
+
+}  // namespace flexiwalk
