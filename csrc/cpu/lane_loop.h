@@ -43,7 +43,7 @@ class LaneTeam {
     scanning_ = 0;
     plan();
     throwing_ = w_.alive & ~w_.altered & ~scanning_;
-    w_.worker.counts[kTrials] += __builtin_popcountll(throwing_);
+    w_.worker.counts[kTrials] += count_of(throwing_);
     const Mask unsure = w_.passes.draw(lanes_, w_.count, {kAlias, plans_.judges(), plans_.folds()});
     for_lanes(unsure & throwing_, [&](int i) {
       const uint64_t further = lanes_.spare(i, Lanes::kOffset).below(lanes_.size[i]).high;
@@ -81,16 +81,15 @@ class LaneTeam {
       for_lanes(aimed_, [&](unsigned i) { prefetch(graph.rowptr + lanes_.dst[i]); });
     accepted_ = aimed_, open_ = 0;
     if (!plans_.judges()) return;
-    heights_ = w_.passes.judge(lanes_, w_.count);
-    const auto& [under, over] = heights_;
+    w_.passes.judge(lanes_, w_.count, plans_.shared_marks(), heights_);
+    const auto& [under, over, back, first] = heights_;
     constexpr bool kTellsBack = Policy::kAsksReturn || Policy::kAsksAdjacency;
-    back_ = kTellsBack ? w_.passes.equal(lanes_.dst, lanes_.prev, w_.count) : 0;
+    back_ = kTellsBack ? back : 0;
     accepted_ &= choose(back_, under[kBack], under[kFar] & under[kNear]);
     open_ = aimed_ & ~accepted_ & ~choose(back_, over[kBack], over[kFar] & over[kNear]);
     if (Policy::kWindow == Window::kLabel && !job_.candidates.windowed() && graph.label.data)
       for_lanes(open_, [&](unsigned i) { prefetch(graph.label.address(w_.dart(i, 0).slot)); });
-    if constexpr (Policy::kAsksAdjacency)
-      adjacency_.ask(w_.passes, w_.count, open_ & ~w_.passes.negative(lanes_.prev, w_.count));
+    if constexpr (Policy::kAsksAdjacency) adjacency_.ask(w_.passes, w_.count, open_ & ~first);
     if constexpr (kCanFold<Policy>) {
       if (plans_.folds()) regions_.look_up(lookups_);
     }
@@ -118,7 +117,7 @@ class LaneTeam {
       for_lanes(spent, [&](int i) { w_.scan(i, plans_.judges() ? w_.row(i) : Row{0, 0}); });
     }
     for_lanes(scanning_, [&](int i) { w_.scan(i, scanned_[i]); });
-    w_.worker.counts[kRejectionSteps] += __builtin_popcountll(accepted_);
+    w_.worker.counts[kRejectionSteps] += count_of(accepted_);
     w_.move(accepted_);
     plans_.prefetch_for(w_.fresh);
   }
@@ -133,30 +132,51 @@ class LaneTeam {
       });
     find_rows(w_.fresh & ~w_.altered);
     const auto left = [&] { return w_.fresh & ~w_.altered & ~scanning_; };
-    if (kAlias && job_.table.state)
+    if (kAlias && job_.table.state && !are_all_tabled(w_.fresh))
       for_lanes(left(), [&](int i) {
         if (!w_.worker.template is_tabled<kProposal>(lanes_.node[i])) queue_scan(i, w_.row(i));
       });
     for_lanes(plans_.draw_up(left()), [&](int i) { queue_scan(i, w_.row(i)); });
   }
 
-  FW_INLINE void find_rows(Mask fresh) {
-    const int64_t* const rowptr = job_.candidates.rowptr;
-    for_most_lanes(fresh, [&](size_t i) {
-      bool faulty = false;
-      Row row;
-      if constexpr (Policy::kWindow == Window::kNone && !Policy::kTiesStepToPrev) {
-        row = row_at(rowptr, lanes_.node[i]);
-      } else {
-        const bool grouped = Policy::kWindow != Window::kNone;
-        row = window_of(job_, w_.cursor(i), grouped ? w_.groups[i] : lanes_.node[i], faulty);
-      }
-      w_.begins[i] = row.begin, lanes_.size[i] = row.size;
-      if (Policy::kAsksAdjacency) lanes_.first_line[i] = EdgeSet::first_line(lanes_.node[i], row);
-      // Only parallel edges can make a row too long for a lane.
-      const bool fits = static_cast<uint64_t>(row.size - 1) < INT32_MAX;
-      if (FW_UNLIKELY(faulty || !fits)) queue_scan(i, row);
+  FW_INLINE bool are_all_tabled(Mask fresh) const {
+    const Table table = job_.table;
+    bool are_tabled = true;
+    for_lanes_or_all(fresh, w_.count, [&](size_t i) {
+      are_tabled &= Filler::state(table, lanes_.node[i]) == NodeState::kReady;
     });
+    return are_tabled;
+  }
+
+  FW_INLINE void find_rows(Mask fresh) {
+    if constexpr (Policy::kWindow == Window::kNone && !Policy::kTiesStepToPrev) {
+      const int64_t* const rowptr = job_.graph.rowptr;
+      uint64_t widest = 0;
+      for_lanes_or_all(fresh, w_.count, [&](size_t i) {
+        const Row row = row_at(rowptr, lanes_.node[i]);
+        put_row(i, row), widest |= row.size - 1;
+      });
+      if (widest < INT32_MAX) return;
+      for_lanes(fresh, [&](int i) {
+        if (const Row row = row_at(rowptr, lanes_.node[i]); !fits(row)) queue_scan(i, row);
+      });
+    } else {
+      for_most_lanes(fresh, [&](size_t i) {
+        bool faulty;
+        const int64_t group = Policy::kWindow == Window::kNone ? lanes_.node[i] : w_.groups[i];
+        const Row row = window_of(job_, w_.cursor(i), group, faulty);
+        put_row(i, row);
+        if (FW_UNLIKELY(faulty || !fits(row))) queue_scan(i, row);
+      });
+    }
+  }
+
+  // Only parallel edges can make a row too long for a lane.
+  static FW_INLINE bool fits(Row row) { return static_cast<uint64_t>(row.size - 1) < INT32_MAX; }
+
+  FW_INLINE void put_row(size_t i, Row row) {
+    w_.begins[i] = row.begin, lanes_.size[i] = row.size;
+    if (Policy::kAsksAdjacency) lanes_.first_line[i] = EdgeSet::first_line(lanes_.node[i], row);
   }
 
   FW_INLINE void queue_scan(int i, Row row) {
@@ -170,7 +190,7 @@ class LaneTeam {
     while (lookups_.pending()) search();
     Mask near = 0;
     if constexpr (Policy::kAsksAdjacency) {
-      const auto& [under, over] = heights_;
+      const Mask *under = heights_.under, *over = heights_.over;
       const Mask placed = open_ & ~back_;
       near = adjacency_.near(lookups_);
       accepted_ |= placed & choose(near, under[kNear], under[kFar]);

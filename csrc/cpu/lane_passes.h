@@ -128,29 +128,42 @@ inline Mask less(const int32_t* a, const int32_t* b, int count) {
   return found;
 }
 
-inline Mask equal(const int32_t* a, const int32_t* b, int count) {
-  Mask found = 0;
-  for (int i = 0; i < count; i += kWidth) found |= signs(at(a, i) == at(b, i)) << i;
-  return found;
-}
-
 inline Mask negative(const int32_t* a, int count) {
   Mask found = 0;
   for (int i = 0; i < count; i += kWidth) found |= signs(at(a, i)) << i;
   return found;
 }
 
-inline Heights judge(const Lanes& l, int count) {
+template <class Lo, class Hi>
+FW_INLINE void judge_by(const Lanes& l, int count, const Lo& lo, const Hi& hi, Heights& out) {
   Heights found{};
   for (int i = 0; i < count; i += kWidth) {
-    const Ints height = at(l.height, i);
+    const Ints height = at(l.height, i), prev = at(l.prev, i);
     FW_UNROLL
     for (int kind = 0; kind < 3; ++kind) {
-      found.under[kind] |= signs(height < at(l.lo_mark[kind], i)) << i;
-      found.over[kind] |= signs(height > at(l.hi_mark[kind], i)) << i;
+      found.under[kind] |= signs(height < lo(kind, i, prev)) << i;
+      found.over[kind] |= signs(height > hi(kind, i, prev)) << i;
     }
+    found.back |= signs(at(l.dst, i) == prev) << i, found.first |= signs(prev) << i;
   }
-  return found;
+  out = found;
+}
+
+struct OwnMarks {
+  const Lanes::Column* marks;
+  FW_INLINE Ints operator()(int kind, int lane, Ints) const { return at(marks[kind], lane); }
+};
+
+struct SharedMarks {
+  const int32_t (*marks)[3];
+  FW_INLINE Ints operator()(int kind, int, Ints prev) const {
+    return prev < 0 ? Ints{} + marks[0][kind] : Ints{} + marks[1][kind];
+  }
+};
+
+inline void judge(const Lanes& l, int count, const MarksByAge* by_age, Heights& out) {
+  if (!by_age) return judge_by(l, count, OwnMarks{l.lo_mark}, OwnMarks{l.hi_mark}, out);
+  judge_by(l, count, SharedMarks{by_age->lo}, SharedMarks{by_age->hi}, out);
 }
 
 inline Mask fail(Lanes& l, int count, Mask failed, float cost, float scan_overhead) {
@@ -190,22 +203,27 @@ inline void find_lines(Lanes& l, int count) {
   }
 }
 
+FW_INLINE bool holds(const SetLine& line, int32_t node_mask, int32_t node) {
+  Ints matches{};
+  FW_UNROLL
+  for (int i = 0; i < SetLine::kSlots; i += kWidth)
+    matches |= (at(line.entries, i) & node_mask) == node;
+  return signs(matches);
+}
+
 inline Mask look_up(const Lanes& l, Mask asking, const SetLine* lines, int32_t node_mask,
                     Mask& full) {
   Mask found = 0, crowded = 0;
   for (; asking; asking &= asking - 1) {
+    const Mask own = asking & -asking;
     const unsigned lane = __builtin_ctzll(asking);
-    const SetLine& line = lines[l.line[lane]];
-    Ints matches{};
-    FW_UNROLL
-    for (int i = 0; i < SetLine::kSlots; i += kWidth)
-      matches |= (at(line.entries, i) & node_mask) == l.dst[lane];
-    found |= Mask{signs(matches) != 0} << lane;
-    crowded |= Mask{line.is_full()} << lane;
+    const SetLine& line = lines[static_cast<uint32_t>(l.line[lane])];
+    found |= own & -Mask{holds(line, node_mask, l.dst[lane])};
+    if (FW_UNLIKELY(line.is_full())) crowded |= own;
   }
   full = crowded & ~found;
   return found;
 }
 
-inline constexpr LanePasses kPasses{lay_out,  draw, judge,   less,       equal,
-                                    negative, fail, advance, find_lines, look_up};
+inline constexpr LanePasses kPasses{lay_out, draw,    judge,      less,   negative,
+                                    fail,    advance, find_lines, look_up};

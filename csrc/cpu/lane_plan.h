@@ -61,13 +61,20 @@ class LanePlans {
         kernel_(limits),
         sketches_(Policy::kFactor == Factor::kWeight ? sketches : nullptr) {
     for (int i = 0; i < walkers.count; ++i) lanes_.pair_width[i] = lanes_.back_width[i] = 1;
+    if (planning == Planning::kByAge && walkers.count) lay_out_by_age();
   }
 
   FW_INLINE bool judges() const { return planning != Planning::kNone; }
   FW_INLINE bool folds() const { return kCanFold<Policy> && planning == Planning::kByStep; }
   FW_INLINE bool lists(int i) const { return lanes_.lists[i]; }
   FW_INLINE double body(int i) const { return lanes_.body[i] * tops_[i]; }
-  FW_INLINE double span(int i) const { return lanes_.span[i] * tops_[i]; }
+  FW_INLINE double span(int i) const {
+    if (shared_marks()) i = lanes_.prev[i] >= 0;
+    return lanes_.span[i] * tops_[i];
+  }
+  FW_INLINE const MarksByAge* shared_marks() const {
+    return Policy::kBoundsPerKernel && planning == Planning::kByAge ? &marks_ : nullptr;
+  }
 
   FW_INLINE Limits limits(int i) const {
     return Policy::kBoundsPerKernel ? kernel_.by_age[lanes_.prev[i] >= 0]
@@ -89,6 +96,7 @@ class LanePlans {
       if (Policy::kBoundsPerKernel) return 0;
       return lanes_where(fresh, [&](int i) { return !limits(i).flat(); });
     }
+    if (shared_marks()) return 0;
     Mask changed = fresh;
     if constexpr (Policy::kBoundsPerKernel) {
       const Mask first = w_.passes.negative(lanes_.prev, w_.count);
@@ -97,7 +105,6 @@ class LanePlans {
     }
     out_of_scale_ &= ~changed;
     for_lanes(changed, [&](int i) { put(i, limits(i)); });
-    if (planning == Planning::kByAge) return w_.passes.lay_out(lanes_, changed, {}), 0;
     if (folds()) measure_widths(fresh & ~w_.passes.negative(lanes_.prev, w_.count));
     const Sampler sampler = job_.request.sampler;
     const float cost = sampler == Sampler::kAuto ? job_.request.cost_ratio : 0;
@@ -114,6 +121,16 @@ class LanePlans {
   }
 
  private:
+  // The first two lanes hold the two plans, and no other is ever made.
+  FW_COLD void lay_out_by_age() {
+    for (int age : {0, 1}) put(age, kernel_.by_age[age]);
+    w_.passes.lay_out(lanes_, first_lanes(2), {});
+    for (int age : {0, 1})
+      for (int kind = 0; kind < 3; ++kind)
+        marks_.lo[age][kind] = lanes_.lo_mark[kind][age],
+        marks_.hi[age][kind] = lanes_.hi_mark[kind][age];
+  }
+
   FW_INLINE void put(int i, const Limits& limits) {
     if (FW_UNLIKELY(!fits_the_lanes(limits))) {
       out_of_scale_ |= bit(i);
@@ -162,6 +179,7 @@ class LanePlans {
   const ShareSketch* const sketches_;
   Mask of_age_[2] = {};  // the lanes that hold the limits of a first step, and of a later one
   Mask out_of_scale_ = 0;
+  MarksByAge marks_;
   double tops_[kLanes];
 };
 

@@ -66,14 +66,13 @@ class LaneWalkers {
     } else {
       done |= passes.advance(lanes, count, moved, job.output.length, Policy::kAsksAdjacency);
       job.output.wide ? write<int64_t>(moved) : write<int32_t>(moved);
-      if (Policy::kFactor == Factor::kOwn)
-        for_lanes(moved, [&](int i) { prefetch(job.table.state + lanes.node[i]); });
     }
     fresh = (moved | std::exchange(altered, 0)) & ~done;
     if (done) renew(done);
   }
 
  private:
+  static constexpr int64_t kMostNodesCached = 1 << 15;
   // Such a walk's code runs at every move, so its cursors are always up to date.
   static constexpr bool kMovesByCursor =
       Policy::kUpdates || Policy::kAccepts || Policy::kWindow != Window::kNone;
@@ -106,13 +105,20 @@ class LaneWalkers {
   template <class Id>
   FW_INLINE void write(Mask moved) {
     Id* const out = static_cast<Id*>(job.output.nodes);
+    const auto write_node = [&](size_t i) {
+      Id* const cell = out + first_cells_[i] + lanes.position[i];
+      *cell = lanes.node[i];
+      prefetch(cell + 8);
+    };
+    // A walker that has not moved would write its node again, unless it has just ended.
+    for_lanes_or_all(moved, altered || ~alive ? 0 : kLanes, write_node);
+    // The offsets of a small graph stay in the cache, where asking for them costs more than it
+    // saves.
+    if (job.graph.num_nodes < kMostNodesCached) return;
     const int64_t* const rowptr = job.graph.rowptr;
     for_most_lanes(moved, [&](size_t i) {
-      const int32_t node = lanes.node[i];
-      Id* const cell = out + first_cells_[i] + lanes.position[i];
-      *cell = node;
-      prefetch(cell + 8);
-      prefetch(rowptr + node), prefetch(rowptr + node + 1);
+      prefetch(rowptr + lanes.node[i]), prefetch(rowptr + lanes.node[i] + 1);
+      if (Policy::kFactor == Factor::kOwn) prefetch(job.table.state + lanes.node[i]);
     });
   }
 

@@ -20,6 +20,13 @@ using Mask = uint64_t;  // a bit for each lane
 FW_INLINE Mask bit(int lane) { return Mask{1} << lane; }
 FW_INLINE Mask first_lanes(int count) { return count < kLanes ? bit(count) - 1 : ~Mask{0}; }
 
+// __builtin_popcountll would be a call, where the instruction may be missing.
+FW_INLINE int count_of(Mask lanes) {
+  lanes -= lanes >> 1 & 0x5555555555555555;
+  lanes = (lanes & 0x3333333333333333) + (lanes >> 2 & 0x3333333333333333);
+  return ((lanes + (lanes >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56;
+}
+
 template <class Visit>
 FW_INLINE void for_lanes(Mask lanes, const Visit& visit) {
   for (; lanes; lanes &= lanes - 1) visit(static_cast<unsigned>(__builtin_ctzll(lanes)));
@@ -32,6 +39,15 @@ FW_INLINE void for_most_lanes(Mask lanes, const Visit& visit) {
   if (part & ~lanes) return for_lanes(lanes & part, visit);
 #pragma GCC unroll 4
   for (size_t lane = kFirst; lane < kEnd; ++lane) visit(lane);
+}
+
+// For a visit that does no harm to any of the `count` lanes. Where the mask has most of them, it is
+// quicker to visit all than to pick them out.
+template <class Visit>
+FW_INLINE void for_lanes_or_all(Mask lanes, int count, const Visit& visit) {
+  if (count < kLanes || count_of(lanes) < 5 * kLanes / 8) return for_lanes(lanes, visit);
+#pragma GCC unroll 4
+  for (size_t lane = 0; lane < kLanes; ++lane) visit(lane);
 }
 
 // Those of the lanes that pass the test.
@@ -103,6 +119,12 @@ struct Layout {
 // What the marks say of the heights, by Kind.
 struct Heights {
   Mask under[3], over[3];
+  Mask back, first;  // the darts that hit the previous node, and the walkers that have none
+};
+
+// The marks of first steps and of later ones, where those are all the plans that there are.
+struct MarksByAge {
+  int32_t lo[2][3], hi[2][3];
 };
 
 // Each pass takes the number of lanes in use, and may touch the rest of their last vector.
@@ -111,9 +133,9 @@ struct LanePasses {
   Mask (*lay_out)(Lanes&, Mask, Layout);
   // Returns the lanes whose offset could be one more, had it been drawn with more bits.
   Mask (*draw)(Lanes&, int, Draws);
-  Heights (*judge)(const Lanes&, int);
+  // By the lanes' own marks, if no others are given.
+  void (*judge)(const Lanes&, int, const MarksByAge*, Heights&);
   Mask (*less)(const int32_t*, const int32_t*, int);
-  Mask (*equal)(const int32_t*, const int32_t*, int);
   Mask (*negative)(const int32_t*, int);
   // Counts a failure in each of the lanes. Returns those whose trials now cost as much as a scan.
   Mask (*fail)(Lanes&, int, Mask, float cost, float scan_overhead);

@@ -222,7 +222,7 @@ MUTANTS = {
         "at(l.coin, i) = (Ints)s[0] >> 8",
     ),
     "high_floor": (OUT, "lane_passes", "at(l.lo[kind], i) * down", "{} * 1.05f"),
-    "lax_judge": (OUT, "lane_passes", "height < at(l.lo_mark[kind], i)", "{} + (1 << 25)"),
+    "lax_judge": (OUT, "lane_passes", "height < lo(kind, i, prev)", "{} + (1 << 25)"),
     "narrow_region": (BORROWED, "lane_passes", "excess * near_width", "{} * 0.9f"),
     "stale_prev": (
         OUT,
