@@ -6,6 +6,13 @@
 
 namespace flexiwalk {
 
+// See cpu/row_bitmaps.h.
+struct BitmapLender {
+  // A bit for each node that this one has an edge to, or null if that many searches do not repay
+  // it. It lasts until the next call.
+  virtual const uint64_t* bitmap(const Graph&, int32_t node, int64_t searches) = 0;
+};
+
 // The `graph` that walk code sees, and where it leaves a fault.
 struct Scope {
   const Graph& graph;
@@ -27,6 +34,10 @@ struct Scope {
   // reached it, and then there is a limit.
   int64_t spent = 0, allowance = INT64_MAX;
   static constexpr int64_t kAllowance = 1 << 24;
+  // The row that was last searched, how many times running, and its bitmap if it has been lent one.
+  BitmapLender* lender = nullptr;
+  int64_t searched = -1, searches = 0;
+  const uint64_t* bitmap = nullptr;
 
   FW_INLINE ~Scope() {
 #ifdef __CUDA_ARCH__
@@ -62,7 +73,7 @@ struct Scope {
 
   // Node -1 is valid, and has no edges.
   FW_INLINE bool exists(int64_t node, Site site) const {
-    if (static_cast<uint64_t>(node) < static_cast<uint64_t>(graph.num_nodes)) return true;
+    if (is_node(node)) return true;
     if (node != -1) site.raise(Fault::kIndex);
     return false;
   }
@@ -84,11 +95,27 @@ struct Scope {
     const bool swaps = graph.row(a).size > graph.row(b).size;
     const Row few = graph.row(swaps ? b : a), many = graph.row(swaps ? a : b);
     spent += 3 * few.size;
+    if (lender) borrow_bitmap(swaps ? a : b, few.size / 4);
     int64_t count = 0;
-    for (int64_t edge = few.begin; edge < few.end(); ++edge)
-      if (edge == few.begin || graph.col[edge - 1] != graph.col[edge])
-        count += graph.find(many, graph.col[edge]) >= 0;
+    int32_t last = -1;
+    for (int64_t edge = few.begin; edge < few.end(); last = graph.col[edge++]) {
+      const int32_t dst = graph.col[edge];
+      count +=
+          (dst != last) & (bitmap ? is_marked(graph.confine(dst)) : graph.find(many, dst) >= 0);
+    }
     return count;
+  }
+
+  FW_INLINE void borrow_bitmap([[maybe_unused]] int32_t node, [[maybe_unused]] int64_t uses) {
+#ifndef __CUDA_ARCH__
+    bitmap = lender->bitmap(graph, searched = node, uses);
+#endif
+  }
+
+  FW_INLINE bool is_marked(int64_t node) const { return bitmap[node >> 6] >> (node & 63) & 1; }
+
+  FW_INLINE bool is_node(int64_t node) const {
+    return static_cast<uint64_t>(node) < static_cast<uint64_t>(graph.num_nodes);
   }
 
   FW_INLINE double weighted_degree(int64_t node, Site site) const {
@@ -112,7 +139,14 @@ struct Scope {
            (graph.is_symmetric && src == known_dst && dst == known_src);
   }
 
-  FW_INLINE bool has_edge(int64_t src, int64_t dst, Site site) const {
+  FW_INLINE bool has_edge(int64_t src, int64_t dst, Site site) {
+    if (lender) {
+      if (!FW_UNLIKELY(src != searched || !bitmap || !is_node(dst))) return is_marked(dst);
+      if (src != searched) searched = src, searches = 0, bitmap = nullptr;
+      // It asks at the second search, the fourth, the eighth and so on.
+      if (++searches > 1 && !(searches & (searches - 1)) && is_node(src))
+        borrow_bitmap(src, searches);
+    }
     return is_known(src, dst) ? known : find(src, dst, site) >= 0;
   }
 

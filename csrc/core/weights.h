@@ -18,13 +18,14 @@ FW_INLINE WalkerOf<Policy> standing_at(int32_t node) {
 
 // What a candidate out of `node` is proposed by. NaN if the walk's code cannot say.
 template <class Policy>
-FW_INLINE double factor_of(const Job<Policy>& job, int32_t node, int64_t candidate) {
+FW_INLINE double factor_of(const Job<Policy>& job, int32_t node, int64_t candidate,
+                           BitmapLender* lender = nullptr) {
   const int64_t position = job.position_of(candidate);
   if constexpr (Policy::kFactor == Factor::kOwn) {
     uint64_t* cached = Policy::kScreens && job.table.cache ? job.table.cache + candidate : nullptr;
     if (const uint64_t bits = cached ? load_shared(cached) : 0) return bits_as<double>(~bits);
     Scope s{job.graph};
-    s.allowance = Scope::kAllowance;
+    s.allowance = Scope::kAllowance, s.lender = lender;
     // Other tables pay for it once.
     s.tally = job.table.sums.sums && !cached ? job.report.tally : nullptr;
     const double value =

@@ -8,6 +8,7 @@
 
 #include "core/filling.h"
 #include "cpu/cancellation.h"
+#include "cpu/row_bitmaps.h"
 
 namespace flexiwalk::cpu {
 
@@ -38,9 +39,10 @@ class Filler {
       const Scratch scratch = room(row.size);
       const auto is_cancelled = [&] { return cancellation.is_due(Cancellation::kWorkOfARound); };
       if (!claim(job.table, node, is_cancelled)) return;
+      bitmaps_.note_filling(node);
       for (int64_t i = 0; i < row.size; ++i) {
         if (cancellation.is_due(1)) return publish(job.table, node, NodeState::kEmpty);
-        scratch.factors[i] = factor_of(job, node, row.begin + i);
+        scratch.factors[i] = factor_of(job, node, row.begin + i, &bitmaps_);
       }
       publish(job.table, node, fill_node(job, node, scratch, Solo{}));
     } else {
@@ -88,6 +90,7 @@ class Filler {
 
   std::vector<double> factors_;
   std::vector<int32_t> order_;
+  RowBitmaps bitmaps_;
 };
 
 }  // namespace flexiwalk::cpu
