@@ -2,8 +2,8 @@
 follow from the code alone, so the cost model stays a function of the arguments.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from .dag import Dag
 from .ir import Expr, Function, Statement, Type, flatten, reachable
@@ -68,3 +68,36 @@ def costliest_loop(function: Function) -> Statement | None:
     helpers = [node.value for node in function.expressions() if node.op == "call"]
     loops = [s for f in (function, *helpers) for s in flatten(f.body) if s.op in ("for", "while")]
     return max(loops, key=lambda loop: _of_block((loop,), with_loops=True), default=None)
+
+
+def rounds_in(root: Expr, values: Mapping[str, Any], degree: float) -> float:
+    """How often the bodies of its loops run, given the fields' values. A loop that does not end at
+    a number or at a field's length is taken to run over `degree` neighbours.
+    """
+
+    def count_of(loop: Statement) -> float:
+        end = loop.args[1 if loop.op == "for" else 0]
+        if end.op == "len":
+            field, axis = values[end.value[0]], end.value[1]
+            return int(field.shape[axis]) if axis else len(field)
+        if loop.op == "for" and end.op in ("const", "field"):
+            return abs(int(end.value if end.op == "const" else values[end.value]))
+        return degree
+
+    def of_nodes(*roots: Expr) -> float:
+        nodes = reachable(*roots)
+        functions = [n.value for n in nodes if n.op == "call"]
+        functions += [n.value.function for n in nodes if n.op == "loop"]
+        counts = sum(node.op == "common_neighbors" for node in nodes)
+        return counts * degree + sum(of_block(function.body) for function in functions)
+
+    def of_block(block: tuple[Statement, ...]) -> float:
+        rounds = 0.0
+        for statement in block:
+            inner = of_block(statement.body) + of_block(statement.orelse)
+            is_loop = statement.op in ("for", "while")
+            rounds += of_nodes(*statement.args)
+            rounds += count_of(statement) * (1 + inner) if is_loop else inner
+        return rounds
+
+    return of_nodes(root)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from torch import Tensor
 
+from ..compiler import costs
 from ..compiler.analysis import Analysis
 from ..compiler.derivation import WEIGHTS
 from ..compiler.keys import Keying
@@ -14,6 +15,8 @@ from ..preparing.prepared_graph import Prepared
 from .field_data import FieldData
 
 Keys = Callable[[], Tensor | None]  # of every edge, unless one is invalid
+# Of a factor's loops, over all edges: a second or two of one core.
+_MOST_ROUNDS_TABLED = 1 << 30
 
 
 def _order(keying: Keying, data: FieldData, keys: Keys) -> Order | None:
@@ -45,6 +48,17 @@ def _streamed_field(name: str, data: FieldData) -> Candidates | None:
         return Candidates({"sums": sums, "summary": weights.summary(rows, len(rows.id) > 0, sums)})
     except ValueError:  # which matters only if a walk gets there
         return None
+
+
+def _is_worth_screening(analysis: Analysis, data: FieldData) -> bool:
+    """A step by an alias table is many times as fast as a screened one. So a factor is screened
+    only where its whole table could keep the first call waiting. See csrc/cpu/screening.h.
+    """
+    if not (analysis.factor and analysis.factor_bound):
+        return False
+    edges, degrees = data.graph.num_edges, data.graph.csr.rowptr.diff().float()
+    at_an_edge = float(degrees.square().sum()) / edges
+    return edges * costs.rounds_in(analysis.factor, data.values, at_an_edge) > _MOST_ROUNDS_TABLED
 
 
 def has_factor(analysis: Analysis, graph: Prepared) -> bool:
@@ -79,9 +93,9 @@ def choose(analysis: Analysis, data: FieldData, keys: Keys) -> Candidates:
         parts = dict(order or {})
         if window == "kRange" and keying and (proposes or keying.slope):
             parts |= candidates.timeline_parts(graph.csr)
-        elif analysis.factor_bound:
+        elif not streams and _is_worth_screening(analysis, data):
             parts |= candidates.table_parts(graph.csr, parts, streams=True)
-            parts |= {} if streams else candidates.factor_cache(graph.csr)
+            parts |= candidates.factor_cache(graph.csr)
         elif proposes:
             parts |= candidates.table_parts(graph.csr, parts, streams, window == "kClass")
         return Candidates(parts | (candidates.own_summary(graph.csr) if own else {}))
