@@ -12,6 +12,7 @@ struct Policy {
   static constexpr bool kLogarithmic = false, kAccepts = false, kStops = false, kRestarts = false;
   static constexpr bool kReadsIndex = false, kTiesStepToPrev = false, kUpdates = false;
   static constexpr Window kWindow = Window::kNone;
+  static constexpr int kCopies = 1;
   struct State {};
 
   static constexpr const char* kArguments = "rr";

@@ -30,7 +30,7 @@ void fill_table(const GraphArguments& arguments, Tensor scratch) {
   const GraphViews views = arguments.views();
   require_alias(views);
   launch(arguments.place(), views.graph.num_nodes / cuda::kLanes + 1, cuda::weights_table_kernel,
-         views.graph, views.candidates, views.table, scratch_of(scratch, views.graph));
+         views.graph, views.candidates, views.table, scratch_of(scratch, views.graph.num_edges));
 }
 
 void summarize(const GraphArguments& arguments, Tensor out) {

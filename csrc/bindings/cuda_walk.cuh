@@ -21,7 +21,7 @@ struct CudaEngine {
   template <class Policy>
   static void fill(const Job<Policy>& job, const Plan& plan, const Tensor& scratch) {
     launch(plan.graph.place(), job.graph.num_nodes, cuda::table_kernel<Policy>, job,
-           scratch_of(scratch, job.graph));
+           scratch_of(scratch, job.graph.num_edges * job.copies()));
   }
 
   template <class Policy>

@@ -23,15 +23,15 @@
   X(sketches, kUint8, 32 * nodes)                          \
   /* The rows in the order of a key: core/candidates.h. */ \
   X(sorted_rowptr, kInt64, groups + 1)                     \
-  X(sorted_col, kInt32, edges)                             \
-  X(origin, kIds, edges)                                   \
+  X(sorted_col, kInt32, slots)                             \
+  X(origin, kIds, slots)                                   \
   X(labels, kInt64, num_labels)                            \
   X(node_groups, kInt64, nodes + 1)                        \
   X(group_rank, kInt32, groups)                            \
   X(key, kInt64, edges + 2)                                \
   /* What edges are proposed by: core/table.h. */          \
-  X(alias, kInt32, 2 * edges)                              \
-  X(alias_offsets, kInt32, edges)                          \
+  X(alias, kInt32, 2 * slots)                              \
+  X(alias_offsets, kInt32, slots)                          \
   X(state, kUint8, nodes)                                  \
   X(sums, kFloat64, edges / BlockSums::kBlock + 1)         \
   X(factor_summary, kFloat64, 4 * nodes)                   \
@@ -44,7 +44,8 @@
   X(weight_by_id, bool, "bool", "False")           \
   X(is_symmetric, bool, "bool", "False")           \
   X(labels_count_from_zero, bool, "bool", "False") \
-  X(num_labels, int64_t, "int", "0")
+  X(num_labels, int64_t, "int", "0")               \
+  X(copies, int64_t, "int", "1")
 
 #define FW_TENSOR_IN_SCHEMA(name, ...) ", Tensor? " #name "=None"
 #define FW_NUMBER_IN_SCHEMA(name, Type, type, usual) ", " type " " #name "=" usual
@@ -96,6 +97,8 @@ class GraphArguments {
 
   FW_HOST_CALL GraphViews views() const {
     const int64_t nodes = size_of(place_of_rowptr) - 1, edges = size_of(place_of_col);
+    require(copies >= 1 && (copies == 1 || copies == num_labels), "each copy must be a group");
+    const int64_t slots = edges * copies;
     const int64_t groups = size_of(place_of_node_groups) ? size_of(place_of_sorted_rowptr) - 1
                            : size_of(place_of_labels)    ? nodes * num_labels
                                                          : nodes;
@@ -116,11 +119,12 @@ class GraphArguments {
                         labels_count_from_zero,
                         as<int64_t>(node_groups),
                         as<int32_t>(group_rank),
-                        as<int64_t>(key)};
-    int32_t* slots = as<int32_t>(alias);
-    AliasTable alias_table{slots, views.candidates.col, as<int32_t>(alias_offsets), 2, 1};
-    if (slots && size_of(place_of_alias) >= 3 * edges)  // then each slot has its own node too
-      alias_table.own = slots + 2, alias_table.stride = alias_table.own_stride = 3;
+                        as<int64_t>(key),
+                        copies};
+    int32_t* words = as<int32_t>(alias);
+    AliasTable alias_table{words, views.candidates.col, as<int32_t>(alias_offsets), 2, 1};
+    if (words && size_of(place_of_alias) >= 3 * slots)  // then each slot has its own node too
+      alias_table.own = words + 2, alias_table.stride = alias_table.own_stride = 3;
     views.table = {alias_table,
                    {as<double>(sums)},
                    as<RowSummary>(factor_summary.data ? factor_summary : summary),
@@ -181,10 +185,10 @@ inline BlockSums block_sums_of(const Tensor& sums, const Graph& graph) {
   return {as<double>(optional_array(sums, "block_sums", kFloat64, size))};
 }
 
-// What a GPU needs to fill a table: 12 bytes an edge.
-inline Scratch scratch_of(const Tensor& scratch, const Graph& graph) {
-  int32_t* words = pointer<int32_t>(scratch, "scratch", 3 * graph.num_edges);
-  return {reinterpret_cast<double*>(words), words + 2 * graph.num_edges};
+// What a GPU needs to fill a table: 12 bytes a candidate.
+inline Scratch scratch_of(const Tensor& scratch, int64_t candidates) {
+  int32_t* words = pointer<int32_t>(scratch, "scratch", 3 * candidates);
+  return {reinterpret_cast<double*>(words), words + 2 * candidates};
 }
 
 inline void require_weights(const Graph& graph) {
@@ -197,6 +201,7 @@ inline void require_summary(const Graph& graph) {
 
 inline void require_alias(const GraphViews& views) {
   require_weights(views.graph);
+  require(views.candidates.copies == 1, "the weights' table has one copy of each row");
   require(views.table.alias.slots || views.table.alias.other_offset || views.graph.num_edges == 0,
           "there is no alias table to fill");
 }

@@ -128,8 +128,10 @@ inline void require_table(const Call& call, Signature walk) {
   const bool proposes = table.alias.slots || table.sums.sums || table.timeline;
   const bool is_sorted_rightly = !call.candidates.windowed() || walk.window == Window::kNone ||
                                  (walk.window == Window::kRange) == !call.candidates.labels;
+  const int copies = call.candidates.windowed() ? walk.copies : 1;
   require(
-      is_sorted_rightly && (!table.state || proposes) &&
+      is_sorted_rightly && call.candidates.copies == copies && (copies == 1 || !table.sums.sums) &&
+          (!table.state || proposes) &&
           (walk.factor != Factor::kOwn || call.graph.num_edges == 0 || (proposes && table.summary)),
       "the plan's table does not suit the walk");
 }

@@ -12,10 +12,11 @@ struct Signature {
   Factor factor;
   Window window;
   bool is_sloped;
+  int copies;
 
   template <class Policy>
   static constexpr Signature of() {
-    return {Policy::kArguments, Policy::kFactor, Policy::kWindow, Policy::kSloped};
+    return {Policy::kArguments, Policy::kFactor, Policy::kWindow, Policy::kSloped, Policy::kCopies};
   }
 };
 

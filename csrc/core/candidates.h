@@ -1,7 +1,8 @@
 // The edges that a step draws from. By default they are the graph's rows. Where the compiler finds
 // a key, they are a copy of the rows in its order. A step then sees only the group of one value
 // (kLabel), a group that it draws (kClass), or a range of values (kRange). The value of a group is
-// called its label, whatever the key is.
+// called its label, whatever the key is. A weight with several forms of static factor has a group
+// for each, which is a copy of the whole row.
 #pragma once
 
 #include "core/array.h"
@@ -24,6 +25,7 @@ struct Candidates {
   const int32_t* group_rank;
 
   const int64_t* key;  // followed by the least and the greatest
+  int64_t copies = 1;  // of each edge
 
   FW_INLINE bool windowed() const { return origin.data; }
   FW_INLINE int64_t position(int64_t i) const { return origin.data ? origin.integer(i) : i; }

@@ -82,7 +82,7 @@ FW_COLD void fill_groups(const Graph& graph, const Candidates& candidates, const
   const Row groups = candidates.groups_of(node);
   for (int64_t group = groups.begin; group < groups.end(); ++group) {
     const Row row = row_at(candidates.rowptr, group);
-    double* factors = scratch.factors + (row.begin - graph.rowptr[node]);
+    double* factors = scratch.factors + (row.begin - graph.rowptr[node] * candidates.copies);
     if (table.sums.sums) {
       const double total = table.sums.fill(row, factors);
       if (table.totals) table.totals[group] = total;
@@ -100,8 +100,11 @@ template <class Policy, class Team>
 FW_TEAM NodeState fill_node(const Job<Policy>& job, int32_t node, Scratch scratch,
                             const Team& team) {
   if constexpr (Policy::kFactor == Factor::kOwn) {
-    if (!summarize_factors(job.graph, node, scratch.factors, team, job.table.summary[node]))
-      return NodeState::kUntabled;
+    for (int copy = 0; copy < job.copies(); ++copy) {
+      const double* factors = scratch.factors + copy * job.graph.row(node).size;
+      if (!summarize_factors(job.graph, node, factors, team, job.table.summary[node]))
+        return NodeState::kUntabled;
+    }
   }
   if (team.member != 0) return NodeState::kReady;
   if constexpr (Policy::kWindow == Window::kRange) {

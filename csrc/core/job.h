@@ -35,6 +35,14 @@ struct Job {
            (Policy::kFactor == Factor::kWeight && graph.weight.data);
   }
 
+  FW_INLINE int copies() const { return Policy::kCopies > 1 && ordered() ? Policy::kCopies : 1; }
+
+  // A candidate for each of the node's edges. Any further copies follow these.
+  FW_INLINE Row whole_row(int32_t node) const {
+    const Row row = graph.row(node);
+    return {row.begin * copies(), row.size};
+  }
+
   FW_INLINE int64_t position_of(int64_t candidate) const {
     return Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
   }

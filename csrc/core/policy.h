@@ -3,6 +3,7 @@
 //   struct Policy {
 //     static constexpr Factor kFactor;         // what edges are proposed by
 //     static constexpr Window kWindow;         // what rows are sorted by; see core/candidates.h
+//     static constexpr int kCopies;            // of each row in a label window, one for each form
 //     static constexpr Outliers kOutliers;     // see core/outliers.h
 //     static constexpr bool kFactorsWeight;    // weight() is edge.weight times its value for 1
 //     static constexpr bool kSplits;           // trials test rest() in place of weight()
@@ -59,6 +60,7 @@ struct Edge {
   int32_t src, dst;
   int64_t position;  // in the graph's arrays
   double weight;
+  int32_t form = -1;  // which copy of its row it was found in, if there are several
 };
 
 // Bounds on what trials test, for the edges back to the previous node, to its neighbours, and to

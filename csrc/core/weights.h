@@ -28,9 +28,10 @@ FW_INLINE double factor_of(const Job<Policy>& job, int32_t node, int64_t candida
     s.allowance = Scope::kAllowance, s.lender = lender;
     // Other tables pay for it once.
     s.tally = job.table.sums.sums && !cached ? job.report.tally : nullptr;
-    const double value =
-        job.policy.factor(s, standing_at<Policy>(node),
-                          edge_at(job.graph, node, job.candidates.col[candidate], position));
+    Edge edge = edge_at(job.graph, node, job.candidates.col[candidate], position);
+    if (const Row row = job.whole_row(node); job.copies() > 1)
+      edge.form = static_cast<uint32_t>(candidate - row.begin) / static_cast<uint32_t>(row.size);
+    const double value = job.policy.factor(s, standing_at<Policy>(node), edge);
     const double result = s.fault || s.must_scan ? NAN : value;
     if (cached) store_shared(cached, ~bits_as<uint64_t>(result));
     return result;

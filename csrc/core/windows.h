@@ -42,7 +42,7 @@ FW_INLINE KeyRange key_range_of(const Job<Policy>& job, const CursorOf<Policy>& 
 template <class Policy>
 FW_INLINE Row window_of(const Job<Policy>& job, const CursorOf<Policy>& c, int64_t group,
                         bool& faulty) {
-  if ((faulty = is_unforeseen(job, c))) return job.graph.row(c.walker.node);
+  if ((faulty = is_unforeseen(job, c))) return job.whole_row(c.walker.node);
   if constexpr (Policy::kWindow == Window::kLabel) {
     if (group == -1) return {0, 0};
     faulty = group == kFaultyGroup;
@@ -52,7 +52,7 @@ FW_INLINE Row window_of(const Job<Policy>& job, const CursorOf<Policy>& c, int64
       if (!faulty) return job.candidates.within(c.walker.node, range);
     }
   }
-  return faulty || Policy::kWindow == Window::kClass ? job.graph.row(c.walker.node)
+  return faulty || Policy::kWindow == Window::kClass ? job.whole_row(c.walker.node)
                                                      : row_at(job.candidates.rowptr, group);
 }
 

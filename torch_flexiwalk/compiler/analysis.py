@@ -203,6 +203,8 @@ def analyse(module: Module, may_split: bool = True) -> Analysis:
         keying = keys.choose(ages, dag)
         if not keying and (found := _split_link(ages, dag)):
             factor, (linked, ages) = dag.edge_weight, found
+        elif keying and keying.factor:
+            factor, ages = keying.factor, list(keying.weights)
         else:
             factor, ages = _split(list(keying.weights) if keying else ages, dag)
         if is_logarithmic and not linked:

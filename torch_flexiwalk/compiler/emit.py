@@ -137,6 +137,7 @@ class Emitter:
             else "kNone",
         }
         return [
+            f"static constexpr int kCopies = {keying.copies if keying else 1};",
             *(f"static constexpr bool {name} = {literal(on)};" for name, on in flags.items()),
             *(
                 f"static constexpr {kind} k{kind} = {kind}::{value};"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from dataclasses import dataclass
 
+from . import forms
 from .dag import Dag, is_zero
 from .derivation import Derivation, derivation_of
 from .factoring import Factoring
@@ -28,6 +29,8 @@ class Keying:
     slope_applies: tuple[Expr, ...] = ()
     is_mirrored: bool = False  # sorted from the greatest key, so that windows run to a row's end
     needs_finite_keys: bool = False
+    copies: int = 1  # of each row, one for each form; see forms.py
+    factor: Expr | None = None  # of those forms, which `weights` then lack
 
     @property
     def held_key(self) -> Expr | None:
@@ -108,7 +111,15 @@ def _by_class_of(key: Expr, ages: list[Expr], dag: Dag) -> Keying | None:
     return Keying("kClass", key, tuple(weights), class_factors=by_value)
 
 
-def _by_class(ages: list[Expr], dag: Dag) -> Keying | None:
+def _by_form(ages: list[Expr], dag: Dag) -> Keying | None:
+    if (found := forms.find(ages, dag)) is None:
+        return None
+    limits = tuple((choice, None) for choice in found.choices)
+    key = dag.leaf("edge.form")
+    return Keying("kLabel", key, found.rests, limits, copies=found.number, factor=found.factor)
+
+
+def _by_form_or_class(ages: list[Expr], dag: Dag) -> Keying | None:
     def left_to_trials(keying: Keying) -> int:
         rest = dag.specialise(keying.weights[1], {dag.ordered: dag.const(True)})
         return sum(dag.varies(node) and not dag.is_static(node) for node in reachable(rest))
@@ -121,8 +132,8 @@ def _by_class(ages: list[Expr], dag: Dag) -> Keying | None:
         and can_be_key(node, dag)
     ]
     found = (_by_class_of(key, ages, dag) for key in keys[:_MOST_CLASS_KEYS])
-    return min(filter(None, found), key=left_to_trials, default=None)
+    return min(filter(None, (_by_form(ages, dag), *found)), key=left_to_trials, default=None)
 
 
 def choose(ages: list[Expr], dag: Dag) -> Keying | None:
-    return _by_window(ages, dag) or _by_class(ages, dag)
+    return _by_window(ages, dag) or _by_form_or_class(ages, dag)

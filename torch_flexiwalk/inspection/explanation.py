@@ -29,6 +29,8 @@ def explain(walk: Walk) -> str:
 
 
 def _order(keying: Keying) -> str:
+    if keying.copies > 1:
+        return f"a table for each of the static factor's {keying.copies} forms"
     key = describe.expression(keying.key, as_bound=False)
     if keying.window == "kRange":
         return f"rows sorted by {key}"
@@ -38,6 +40,9 @@ def _order(keying: Keying) -> str:
 
 def _tables(found: Analysis) -> list[str]:
     keying, tables = found.keying, []
+    if keying and keying.copies > 1:
+        size = "24" if found.modes[-1].reads_edge else "20"
+        return [f"{keying.copies} copies of the rows with alias tables, each {size} bytes an edge"]
     if keying:
         size = "16 bytes an edge" if keying.window == "kRange" else "8 bytes an edge and 8 a group"
         tables.append(f"the order, {size}")

@@ -75,7 +75,7 @@ class Candidates:
         if not needs_edges or not len(parts.get("alias", ())) or "alias_offsets" in parts:
             return parts
         device = csr.col.device
-        added = {"alias_offsets": memory.allocate(csr.col.shape, torch.int32, device)}
+        added = {"alias_offsets": memory.allocate((len(parts["alias"]),), torch.int32, device)}
         if "state" in parts:  # begun anew, since other threads may be filling the old
             for name in parts.keys() & ("alias", "summary", "totals"):
                 added[name] = memory.allocate(parts[name].shape, parts[name].dtype, device)
@@ -100,7 +100,7 @@ def fill_whole(csr: Csr, parts: Parts, fill: Callable[[Engine, Csr, Parts, Tenso
     engine, scratch = engines.engine_of(device), None
     if engine is not CPU:
         with contextlib.suppress(torch.OutOfMemoryError):
-            scratch = csr.col.new_empty(3 * len(csr.col))
+            scratch = csr.col.new_empty(3 * len(parts.get("col", csr.col)))
     if scratch is not None:
         fill(engine, csr, parts, scratch)
     else:
@@ -129,7 +129,7 @@ def _doubles(csr: Csr, *shape: int) -> Tensor:
 
 def table_parts(csr: Csr, order: Order, streams: bool, with_totals: bool = False) -> Parts:
     """An empty alias table, or block sums if the call streams. See csrc/core/table.h."""
-    num_edges, parts = csr.col.numel(), {"state": _empty_state(csr)}
+    num_edges, parts = len(order.get("col", csr.col)), {"state": _empty_state(csr)}
     # An alias table's offsets within a row are 32-bit.
     if streams or (num_edges >= 2**31 and csr.rowptr.diff().max() >= 2**31):
         parts["sums"], with_totals = weights.block_sums(csr), True

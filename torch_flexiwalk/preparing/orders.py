@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..base import memory
-from .csr import Csr, edge_order, gather, offsets_of
+from .csr import Csr, edge_order, gather, offsets_of, spread
 
 Order = dict[str, Tensor]
 PARTS = ("rowptr", "col", "origin", "labels", "node_groups", "group_rank", "key")
@@ -73,6 +73,14 @@ def of_groups(nodes: Tensor, label: Tensor, sizes: Tensor, csr: Csr) -> Order:
     groups, places = group.unique(return_inverse=True)
     totals = torch.zeros_like(groups).index_add_(0, places, sizes)
     return parts | _listed_groups(csr, count, groups, totals)
+
+
+def repeated(csr: Csr, copies: int) -> Order:
+    """Each row so many times over, as the groups of the labels 0, 1 and so on."""
+    begins, sizes = (x.repeat_interleave(copies) for x in (csr.rowptr[:-1], csr.rowptr.diff()))
+    origin, labels = spread(begins, sizes).int(), torch.arange(copies, device=csr.col.device)
+    parts = {"col": gather(csr.col, origin), "origin": origin, "labels": labels}
+    return parts | {"rowptr": offsets_of(sizes)}
 
 
 def by_key(csr: Csr, key: Tensor) -> Order:

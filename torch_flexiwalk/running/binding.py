@@ -136,6 +136,7 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
         num_labels = graph.topology.label_span
     numbers |= {
         "num_labels": num_labels,
+        "copies": keying.copies if keying and mode is analysis.ordered else 1,
         "labels_count_from_zero": table.labels_count_from_zero,
         "restart": settings.restart,
         "stop": settings.stop,

@@ -24,6 +24,10 @@ def _order(keying: Keying, data: FieldData, keys: Keys) -> Order | None:
     most = orders.MOST_CLASSES if keying.window == "kClass" else None
     if not topology.indexed or data.graph.num_edges == 0 or data.is_read_afresh(source):
         return None
+    if keying.copies > 1:
+        if data.live or keying.copies * data.graph.num_edges >= 2**31:
+            return None
+        return data.derived(keying.copies, [], lambda: orders.repeated(topology.csr, keying.copies))
     if keying.key.op == "edge.label" and keying.window == "kLabel":
         return topology.by_label()
 
