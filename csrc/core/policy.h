@@ -10,6 +10,7 @@
 //     static constexpr bool kLogarithmic;      // it has log_weight() in place of weight()
 //     static constexpr bool kAccepts, kStops, kRestarts;  // it has acceptance(), stop(), restart()
 //     static constexpr bool kUpdates;          // its update() does something
+//     static constexpr bool kReadsEdge;        // trials or update() read more than its two ends
 //     static constexpr bool kReadsIndex;       // State has an `index`, which the engines set
 //     static constexpr bool kTiesStepToPrev;   // its parts take step 0 to have no previous node
 //     static constexpr bool kScreens;          // the factor is costly; see cpu/screening.h
@@ -71,6 +72,25 @@ struct Bounds {
 
 struct OutlierBounds {
   Interval cap, height;
+};
+
+// The costly values that class_factor() has worked out for one class, and needs for the next.
+struct Memo {
+  uint32_t known = 0;
+  uint64_t values[8];
+
+  FW_INLINE bool has(int i) const { return known >> i & 1; }
+
+  template <class T>
+  FW_INLINE T get(int i) const {
+    T value;
+    return memcpy(&value, values + i, sizeof(T)), value;
+  }
+
+  template <class T>
+  FW_INLINE T put(int i, T value) {
+    return known |= 1 << i, memcpy(values + i, &value, sizeof(T)), value;
+  }
 };
 
 // A list or tensor field of the walk.

@@ -110,34 +110,52 @@ FW_INLINE bool measure(const Job<Policy>& job, const CursorOf<Policy>& c, int64_
 
 constexpr int kMostClasses = 32;
 
-// Draws one of the node's classes, by its factor for this walker times the sum of its edges' own.
-// False if the step must be scanned, which depends on no draw.
+// A step's odds of drawing each of its node's classes: the class's factor for this walker, times
+// the sum of its edges' own.
+template <Proposal kProposal>
+struct ClassOdds {
+  double running[kMostClasses];
+
+  // False if the step must be scanned, which depends on no draw.
+  template <class Policy>
+  FW_INLINE bool weigh(const Job<Policy>& job, const CursorOf<Policy>& c) {
+    const Candidates& candidates = job.candidates;
+    const Row groups = candidates.groups_of(c.walker.node);
+    Scope s = job.scope(c);
+    s.allowance = Scope::kAllowance;
+    double sum = 0;
+    Memo memo;
+    for (int i = 0; i < groups.size; ++i) {
+      const int64_t group = groups.begin + i;
+      const double own = kProposal == Proposal::kUniform ? row_at(candidates.rowptr, group).size
+                                                         : job.table.totals[group];
+      if (own > 0) {
+        const int64_t value =
+            candidates.labels[candidates.node_groups ? candidates.group_rank[group] : i];
+        sum += own * s.nonnegative(job.policy.class_factor(s, c.walker, value, memo));
+        if (kProposal != Proposal::kUniform) s.must_scan |= !is_in_scale(own);
+      }
+      running[i] = sum;
+    }
+    return !s.fault && !s.must_scan && sum > 0x1p-500 && sum < 0x1p500;
+  }
+
+  template <class Policy>
+  FW_INLINE Pool draw(const Job<Policy>& job, CursorOf<Policy>& c) const {
+    const Row groups = job.candidates.groups_of(c.walker.node);
+    const double target = c.random.uniform() * running[groups.size - 1];
+    int64_t group = groups.begin;
+    for (int i = 0; i + 1 < groups.size; ++i) group += running[i] <= target;
+    return {row_at(job.candidates.rowptr, group),
+            kProposal == Proposal::kSums ? job.table.totals[group] : 0};
+  }
+};
+
+// Both at once, where there is no room to keep the odds from trial to trial.
 template <Proposal kProposal, class Policy>
 FW_INLINE bool draw_class(const Job<Policy>& job, CursorOf<Policy>& c, Pool& pool) {
-  const Candidates& candidates = job.candidates;
-  const Row groups = candidates.groups_of(c.walker.node);
-  Scope s = job.scope(c);
-  s.allowance = Scope::kAllowance;
-  double running[kMostClasses], sum = 0;
-  for (int i = 0; i < groups.size; ++i) {
-    const int64_t group = groups.begin + i;
-    const double own = kProposal == Proposal::kUniform ? row_at(candidates.rowptr, group).size
-                                                       : job.table.totals[group];
-    if (own > 0) {
-      const int64_t value =
-          candidates.labels[candidates.node_groups ? candidates.group_rank[group] : i];
-      sum += own * s.nonnegative(job.policy.class_factor(s, c.walker, value));
-      s.must_scan |= !is_in_scale(own);
-    }
-    running[i] = sum;
-  }
-  if (s.fault || s.must_scan || !(sum > 0x1p-500 && sum < 0x1p500)) return false;
-  const double target = c.random.uniform() * sum;
-  int64_t group = groups.begin;
-  for (int i = 0; i + 1 < groups.size; ++i) group += running[i] <= target;
-  pool = {row_at(candidates.rowptr, group),
-          kProposal == Proposal::kSums ? job.table.totals[group] : 0};
-  return true;
+  ClassOdds<kProposal> odds;
+  return odds.weigh(job, c) && (pool = odds.draw(job, c), true);
 }
 
 struct Dart {

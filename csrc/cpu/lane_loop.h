@@ -16,8 +16,7 @@ namespace flexiwalk::cpu {
 template <class Policy, Proposal kProposal>
 constexpr bool kRunsInLanes =
     (kProposal == Proposal::kUniform || kProposal == Proposal::kAlias) &&
-    (Policy::kWindow == Window::kNone || Policy::kWindow == Window::kLabel) &&
-    Policy::kOutliers == Outliers::kNone;
+    Policy::kWindow != Window::kRange && Policy::kOutliers == Outliers::kNone;
 
 // The public methods are the parts of a round, in order.
 template <class Policy, Proposal kProposal>
@@ -42,11 +41,13 @@ class LaneTeam {
     if (!alive()) return;
     scanning_ = 0;
     plan();
+    if constexpr (Policy::kWindow == Window::kClass) draw_classes();
     throwing_ = w_.alive & ~w_.altered & ~scanning_;
     w_.worker.counts[kTrials] += count_of(throwing_);
-    const Mask unsure = w_.passes.draw(lanes_, w_.count, {kAlias, plans_.judges(), plans_.folds()});
+    const Mask unsure = w_.passes.draw(lanes_, w_.pool_sizes(), w_.count,
+                                       {kAlias, plans_.judges(), plans_.folds()});
     for_lanes(unsure & throwing_, [&](int i) {
-      const uint64_t further = lanes_.spare(i, Lanes::kOffset).below(lanes_.size[i]).high;
+      const uint64_t further = lanes_.spare(i, Lanes::kOffset).below(w_.pool_sizes()[i]).high;
       lanes_.offset[i] += (static_cast<uint32_t>(lanes_.remainder[i]) + further) >> 32;
     });
     aimed_ = throwing_;
@@ -61,8 +62,9 @@ class LaneTeam {
     const AliasTable alias = job_.table.alias;
     const int32_t* const col = job_.candidates.col;
     for_most_lanes<kFirst, kEnd>(aimed_, [&](size_t i) {
-      const int64_t slot = w_.begins[i] + lanes_.offset[i];
+      const int64_t slot = w_.slot(i);
       kAlias ? prefetch_alias(alias, slot) : prefetch(col + slot);
+      if (reads_origin()) prefetch(job_.candidates.origin.address(slot));
     });
   }
 
@@ -73,7 +75,7 @@ class LaneTeam {
     const AliasTable alias = job_.table.alias;
     const int32_t* const col = job_.candidates.col;
     for_most_lanes(aimed_, [&](size_t i) {
-      const int64_t slot = w_.begins[i] + lanes_.offset[i];
+      const int64_t slot = w_.slot(i);
       lanes_.dst[i] = kAlias ? alias.node(slot, lanes_.coin[i]) : graph.confine(col[slot]);
     });
     if (kAlias) aimed_ &= ~w_.passes.negative(lanes_.dst, w_.count);
@@ -96,7 +98,13 @@ class LaneTeam {
   }
 
   FW_PASS void probe() {
-    if (!alive() || !plans_.judges()) return;
+    if (!alive()) return;
+    if (reads_origin() && job_.graph.label.data)
+      for_lanes(accepted_ | open_, [&](unsigned i) {
+        const int64_t candidate = proposed_edge<kProposal>(job_, w_.dart(i, 0));
+        prefetch(job_.graph.label.address(job_.position_of(candidate)));
+      });
+    if (!plans_.judges()) return;
     search();
     if constexpr (Policy::kAsksAdjacency) adjacency_.probe(w_.passes, lookups_);
   }
@@ -146,6 +154,21 @@ class LaneTeam {
       are_tabled &= Filler::state(table, lanes_.node[i]) == NodeState::kReady;
     });
     return are_tabled;
+  }
+
+  // Whether the walk's code will need its edge's place in the graph, from that in a sorted row.
+  FW_INLINE bool reads_origin() const { return Policy::kReadsEdge && job_.ordered(); }
+
+  FW_PASS void draw_classes() {
+    const auto stepping = [&] { return w_.alive & ~w_.altered & ~scanning_; };
+    if (job_.draws_classes())
+      for_lanes(stepping() & w_.fresh, [&](int i) {
+        if (FW_UNLIKELY(!odds_[i].weigh(job_, w_.cursor(i)))) queue_scan(i, w_.row(i));
+      });
+    for_lanes(stepping(), [&](int i) {
+      const Row pool = job_.draws_classes() ? odds_[i].draw(job_, w_.cursor(i)).row : w_.row(i);
+      w_.class_begins[i] = pool.begin, lanes_.class_size[i] = pool.size;
+    });
   }
 
   FW_INLINE void find_rows(Mask fresh) {
@@ -228,6 +251,7 @@ class LaneTeam {
   LaneAdjacency adjacency_;
   LaneRegions<Policy, kProposal> regions_;
   Row scanned_[kLanes];
+  ClassOdds<kProposal> odds_[Policy::kWindow == Window::kClass ? kLanes : 1];
 };
 
 template <class Policy, Proposal kProposal>

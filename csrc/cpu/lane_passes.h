@@ -103,12 +103,12 @@ inline Mask lay_out(Lanes& l, Mask lanes, Layout layout) {
   return doubtful & lanes;
 }
 
-inline Mask draw(Lanes& l, int count, Draws draws) {
+inline Mask draw(Lanes& l, const int32_t* sizes, int count, Draws draws) {
   Mask unsure = 0;
   for (int i = 0; i < count; i += kWidth) {
     Words s[4] = {(Words)at(l.random[0], i), (Words)at(l.random[1], i), (Words)at(l.random[2], i),
                   (Words)at(l.random[3], i)};
-    const Words size = (Words)at(l.size, i);
+    const Words size = (Words)at(sizes, i);
     const auto [offset, remainder] = multiply(next(s), size);
     at(l.offset, i) = (Ints)offset, at(l.remainder, i) = (Ints)remainder;
     // A size is under 2^31, so adding it carries just where the top bit falls.

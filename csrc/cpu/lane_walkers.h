@@ -15,16 +15,18 @@ template <class Policy, Proposal kProposal>
 class LaneWalkers {
  public:
   using Cursor = CursorOf<Policy>;
+  static constexpr bool kHasClasses = Policy::kWindow == Window::kClass;
 
   Lanes lanes;
   Worker<Policy>& worker;
   const Job<Policy>& job;
   const LanePasses& passes;
-  const int count;         // of the lanes in use
-  Mask alive, fresh = 0;   // the second have a step to plan
-  Mask altered = 0;        // by scalar code in this round, which they then sit out
-  int64_t begins[kLanes];  // of the steps' rows
-  int64_t groups[kLanes];  // under a label window
+  const int count;               // of the lanes in use
+  Mask alive, fresh = 0;         // the second have a step to plan
+  Mask altered = 0;              // by scalar code in this round, which they then sit out
+  int64_t begins[kLanes];        // of the steps' rows
+  int64_t class_begins[kLanes];  // of the classes that were drawn
+  int64_t groups[kLanes];        // under a label window
 
   LaneWalkers(Worker<Policy>& worker, const LanePasses& passes, int count)
       : worker(worker), job(worker.job), passes(passes), count(count), alive(first_lanes(count)) {
@@ -43,14 +45,21 @@ class LaneWalkers {
 
   FW_INLINE Row row(size_t lane) const { return {begins[lane], lanes.size[lane]}; }
 
+  // The sizes of what the darts are aimed at, and the candidate that one has hit.
+  FW_INLINE const int32_t* pool_sizes() const {
+    return kHasClasses ? lanes.class_size : lanes.size;
+  }
+  FW_INLINE int64_t slot(size_t lane) const {
+    return (kHasClasses ? class_begins : begins)[lane] + lanes.offset[lane];
+  }
+
   // The real in [0, 1) that a draw of this round stands for.
   FW_INLINE double fraction(int lane, int32_t draw, Lanes::Purpose purpose) const {
     return (draw + (lanes.spare(lane, purpose).bits() >> 41) * 0x1p-23) / kDrawRange;
   }
 
   FW_INLINE Dart dart(int lane, double height) const {
-    return {height, begins[lane] + lanes.offset[lane], static_cast<uint32_t>(lanes.coin[lane]),
-            lanes.dst[lane]};
+    return {height, slot(lane), static_cast<uint32_t>(lanes.coin[lane]), lanes.dst[lane]};
   }
 
   // Ends the step of a lane by scalar code, which has changed its cursor.

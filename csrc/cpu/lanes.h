@@ -69,6 +69,7 @@ struct alignas(64) Lanes {
   Column random[4];  // xoshiro128++ (Blackman and Vigna, 2021), which runs once a round
   Column node, prev, position;
   Column size, failures;  // of the step's row, and its trials so far
+  Column class_size;      // of the class that this round's dart is aimed at, if one is drawn
   // For a walk that asks about adjacency: the size of the previous node's row, and in the edge set
   // the first line of each row and the line of the dart.
   Column prev_size, first_line, prev_first_line, line;
@@ -132,7 +133,7 @@ struct LanePasses {
   // Lays out the envelopes of these lanes. Returns those where trials may cost more than a scan.
   Mask (*lay_out)(Lanes&, Mask, Layout);
   // Returns the lanes whose offset could be one more, had it been drawn with more bits.
-  Mask (*draw)(Lanes&, int, Draws);
+  Mask (*draw)(Lanes&, const int32_t* sizes, int, Draws);
   // By the lanes' own marks, if no others are given.
   void (*judge)(const Lanes&, int, const MarksByAge*, Heights&);
   Mask (*less)(const int32_t*, const int32_t*, int);

@@ -30,12 +30,14 @@ struct Probe {
     double factor = factor_of(job, c.walker.node, i);
     if constexpr (Policy::kWindow == Window::kClass) {
       const Candidates& candidates = job.candidates;
+      Memo memo;
       const Row groups = candidates.groups_of(c.walker.node);
       for (int64_t group = groups.begin; job.ordered() && group < groups.end(); ++group) {
         const int64_t rank =
             candidates.node_groups ? candidates.group_rank[group] : group - groups.begin;
         if (candidates.rowptr[group] <= i && i < candidates.rowptr[group + 1])
-          factor *= s.nonnegative(job.policy.class_factor(s, c.walker, candidates.labels[rank]));
+          factor *=
+              s.nonnegative(job.policy.class_factor(s, c.walker, candidates.labels[rank], memo));
       }
     }
     if constexpr (Policy::kSloped) {

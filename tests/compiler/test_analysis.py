@@ -267,8 +267,8 @@ MUTANTS = {
     "screening": ("cpu/screening.h", "uniform() * bound", "uniform() * bound * 0.8", screened),
     "classes": (
         "core/proposal.h",
-        "c.random.uniform() * sum",
-        "c.random.uniform() * sum * 0.97",
+        "c.random.uniform() * running",
+        "c.random.uniform() * 0.97 * running",
         "GroupTransitions",
     ),
     "timeline": ("core/timeline.h", "sum += slope *", "sum += 0.93 * slope *", timed_row),

@@ -59,6 +59,11 @@ def of_step(weight: Expr, rest: Expr, dag: Dag) -> Costs:
     return Costs(of(rest, True), of(weight, True), TRIAL + of(rest, False), 1 + of(weight, False))
 
 
+def is_worth_keeping(node: Expr) -> bool:
+    """Whether its own operation costs more than looking its value up would."""
+    return node.op == "loop" or _COSTS.get(node.op, 0) > 1
+
+
 def of_round(loop: Statement) -> int:
     """Without the loops inside it, which count their own rounds."""
     return round(1 + _of_block(loop.body, with_loops=False))

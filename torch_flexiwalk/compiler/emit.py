@@ -117,6 +117,7 @@ class Emitter:
             "kStops": "get_stop" in self.module.entries,
             "kRestarts": "get_restart" in self.module.entries,
             "kUpdates": "update" in self.module.entries,
+            "kReadsEdge": usual.reads_edge,
             "kReadsIndex": self.reads_index,
             "kTiesStepToPrev": analysis.ties_step_to_prev,
             "kScreens": analysis.factor_bound is not None,

@@ -1,7 +1,7 @@
 """Writes an expression as C++ that computes only the branches taken, and each part once."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from .ir import Expr, reachable
 from .spelling import CPP_TYPES, braced, from_held_key, spell
@@ -18,8 +18,13 @@ def _inline(node: Expr) -> str:
     return spell(node, [_inline(arg) for arg in node.args], lambda: "s.at(0)")
 
 
-def statements(root: Expr, call: Call, key: Expr | None = None) -> list[str]:
-    """They end by returning the value. Faults are left in `s`, with no place in the source."""
+def statements(
+    root: Expr, call: Call, key: Expr | None = None, memoised: Sequence[Expr] = ()
+) -> list[str]:
+    """They end by returning the value. Faults are left in `s`, with no place in the source.
+
+    The `memoised` parts are worked out only if `memo` lacks them. See csrc/core/policy.h.
+    """
     order = {node: i for i, node in enumerate(reachable(root))}
     count = 0
 
@@ -54,6 +59,9 @@ def statements(root: Expr, call: Call, key: Expr | None = None) -> list[str]:
             text = call(node, args) if node.op == "loop" else spell(node, args, lambda: "s.at(0)")
             if not args and node.op != "loop":
                 return names.setdefault(node, text)
+            if node in memoised:
+                i = memoised.index(node)
+                text = f"memo.has({i}) ? memo.get<{kind}>({i}) : memo.put<{kind}>({i}, {text})"
             lines.append(f"const {kind} {name} = {text};")
         return names.setdefault(node, name)
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 
-from . import emit_exact
+from . import costs, emit_exact
 from .analysis import Analysis, Trials
 from .emit_bounds import enclosures
 from .emit_exact import Call
-from .ir import Expr, Type, const
+from .ir import Expr, Type, const, reachable
 from .keys import Keying
 from .spelling import CPP_TYPES, braced, literal
 
+_MEMO_SIZE = 8  # as in csrc/core/policy.h
 _WALKER = "Scope& s, const Walker<State>& walker"
 _EDGE = f"{_WALKER}, const Edge& edge"
 
@@ -47,6 +48,17 @@ class StepEmitter:
     def _by_order(self, bodies: list[list[str]]) -> list[str]:
         return _either("s.ordered", bodies[-1], bodies[0])
 
+    def _class_factor(self, ages: tuple[Expr, ...]) -> list[str]:
+        """It runs for each class in turn, so its costly parts that ignore the class are kept."""
+        shared = [
+            node
+            for node in reachable(*ages)
+            if costs.is_worth_keeping(node) and all(x.op != "class" for x in reachable(node))
+        ][:_MEMO_SIZE]
+        bodies = (emit_exact.statements(age, self.call, memoised=shared) for age in ages)
+        parameters = f"{_WALKER}, int64_t value, Memo& memo"
+        return _method("double class_factor", parameters, _either("walker.prev < 0", *bodies))
+
     def _window(self, keying: Keying) -> list[str]:
         is_real = keying.key.type == Type.FLOAT
         traits = ", ".join(map(literal, (is_real, keying.is_mirrored, keying.needs_finite_keys)))
@@ -54,8 +66,7 @@ class StepEmitter:
         lines = ["", f"using Key = KeyCode<{traits}>;"]
         lines += _method(f"{kind} key", _EDGE, self._exact(keying.key))
         if keying.window == "kClass":
-            body = self._by_age(keying.class_factors)
-            return lines + _method("double class_factor", f"{_WALKER}, int64_t value", body)
+            return lines + self._class_factor(keying.class_factors)
         ends = ("least_key", -(2**63)), ("greatest_key", 2**63 - 1)
         for side, (name, end) in enumerate(ends[: 1 if keying.window == "kLabel" else 2]):
             body = self._by_age(limits[side] or const(end) for limits in keying.limits)
