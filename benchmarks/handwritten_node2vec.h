@@ -13,7 +13,7 @@ struct Policy {
   static constexpr bool kReadsIndex = false, kTiesStepToPrev = false, kUpdates = false;
   static constexpr Window kWindow = Window::kNone;
   static constexpr int kCopies = 1;
-  static constexpr bool kReadsEdge = false;
+  static constexpr bool kReadsEdge = false, kReadsLink = false;
   struct State {};
 
   static constexpr const char* kArguments = "rr";

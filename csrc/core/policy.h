@@ -16,6 +16,7 @@
 //     static constexpr bool kScreens;          // the factor is costly; see cpu/screening.h
 //     static constexpr bool kSloped;           // it is exponential in the key; see core/timeline.h
 //     static constexpr bool kAsksAdjacency;    // it calls has_edge(walker.prev, edge.dst)
+//     static constexpr bool kReadsLink;        // and edge_weight() of the same two nodes
 //     static constexpr bool kAsksReturn;       // it compares edge.dst with walker.prev
 //     static constexpr bool kBoundsPerKernel;  // bounds() is the same at all later steps
 //     static constexpr bool kGuessesMean;      // bounds() gives wide intervals, not points

@@ -27,6 +27,7 @@ struct Scope {
   // An answer to has_edge() that the engine already has.
   int32_t known_src = -1, known_dst = -1;
   bool known = false;
+  int64_t known_edge = -1;  // the first edge between them, if the engine has found that too
   // Set where the parts of a weight may not multiply to the whole, so that only a scan is exact.
   bool must_scan = false;
   bool anchored = false;  // whether the log weights of a scan are measured from `anchor`
@@ -151,7 +152,10 @@ struct Scope {
   }
 
   FW_DEVICE_CALL double edge_weight(int64_t src, int64_t dst, Site site) const {
-    int64_t edge = is_known(src, dst) && !known ? -1 : find(src, dst, site);
+    // A graph without a summary has no weights and no parallel edges.
+    if (is_known(src, dst) && (!known || !graph.summary)) return known;
+    const bool is_found = known_edge >= 0 && src == known_src && dst == known_dst;
+    int64_t edge = is_found ? known_edge : find(src, dst, site);
     double sum = 0;
     while (edge >= 0 && graph.holds_at(graph.row(src), edge, dst)) sum += graph.weight_at(edge++);
     return sum;

@@ -6,7 +6,7 @@
 
 namespace flexiwalk::cpu {
 
-// Its three methods are called in order, each a cache miss after the one before.
+// Its methods are called in order, each a cache miss after the one before.
 class LaneAdjacency {
  public:
   LaneAdjacency(const Graph& graph, EdgeSet set, Lanes& lanes)
@@ -43,6 +43,14 @@ class LaneAdjacency {
   FW_INLINE Mask near(const Lookups& lookups) const {
     return found_ |
            lanes_where(searching_, [&](unsigned i) { return lookups[lookup_[i]].edge >= 0; });
+  }
+
+  // For a lane that is near: the first edge from its previous node, or -1 if that takes a search.
+  FW_INLINE int64_t edge(const Lookups& lookups, int i) const {
+    if (searching_ & bit(i)) return lookups[lookup_[i]].edge;
+    Row row = graph_.row(lanes_.prev[i]);
+    int64_t found;
+    return set_.find(set_.lines()[lanes_.line[i]], row, lanes_.dst[i], found) ? found : -1;
   }
 
  private:

@@ -222,20 +222,30 @@ class LaneTeam {
     if constexpr (kCanFold<Policy>) {
       if (plans_.folds()) regions_.settle(lookups_);
     }
-    lookups_.clear();
     if (open_) accepted_ |= weigh(open_ & ~w_.altered, near);
+    lookups_.clear();
     accepted_ &= ~w_.altered;
   }
 
   // Runs the walk's own code for the darts that the limits left open.
   FW_PASS Mask weigh(Mask open, Mask near) {
-    return lanes_where(open, [&](int i) { return is_under_weight(i, near & bit(i)); });
+    const Mask linked = Policy::kReadsLink && job_.graph.summary ? open & near : 0;
+    int64_t links[kLanes];
+    for_lanes(linked, [&](int i) {
+      links[i] = adjacency_.edge(lookups_, i);
+      if (job_.graph.weight.data)
+        prefetch(job_.graph.weight.address(greater<int64_t>(links[i], 0)));
+    });
+    return lanes_where(open, [&](int i) {
+      return is_under_weight(i, near & bit(i), linked & bit(i) ? links[i] : -1);
+    });
   }
 
-  FW_INLINE bool is_under_weight(int i, bool near) {
+  FW_INLINE bool is_under_weight(int i, bool near, int64_t link) {
     const auto& c = w_.cursor(i);
     const Dart dart = w_.dart(i, w_.fraction(i, lanes_.height[i], Lanes::kHeight) * plans_.span(i));
     Scope s = job_.scope(c);
+    s.known_edge = link;
     const bool under = under_weight<kProposal>(job_, s, c, w_.row(i), dart, near);
     if (FW_UNLIKELY(s.fault)) w_.scan(i, w_.row(i));
     return under;

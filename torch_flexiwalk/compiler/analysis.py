@@ -55,6 +55,7 @@ class Analysis:
     per_kernel: bool
     asks_symmetry: bool
     reads_label: bool
+    reads_link: bool  # edge_weight(walker.prev, edge.dst)
     ties_step_to_prev: bool  # whether it took step 0 to be the one with no previous node
     key_uses: set[Expr]  # the places in `update` that work out the edge's key
     unbounded: Line | None
@@ -255,6 +256,7 @@ def analyse(module: Module, may_split: bool = True) -> Analysis:
         per_kernel=bounds.holds_per_kernel(*roots) and not apart,
         asks_symmetry=any(node.op == "symmetric" for node in reachable(*roots)),
         reads_label=any(node.op in ("edge.label", "other.label") for node in module.expressions()),
+        reads_link=outliers.link_weight(dag) in reachable(weight),
         ties_step_to_prev=_ties_step_to_prev(weight, dag),
         key_uses=uses_of(keying.held_key, module.entries.get("update"), dag) if keying else set(),
         unbounded=bounds.unbounded_line(*usual),

@@ -123,6 +123,7 @@ class Emitter:
             "kScreens": analysis.factor_bound is not None,
             "kSloped": bool(keying and keying.slope),
             "kAsksAdjacency": any(trials.asks_adjacency for trials in analysis.modes),
+            "kReadsLink": analysis.reads_link,
             "kAsksReturn": any(trials.asks_return for trials in analysis.modes),
             "kBoundsPerKernel": analysis.per_kernel,
             "kGuessesMean": bool(bounds.varying(*analysis.plain.cases.values())),
