@@ -7,6 +7,7 @@
 #include "cpu/edge_set.h"
 #include "cpu/filler.h"
 #include "cpu/indexes.h"
+#include "cpu/later_edges.h"
 #include "cpu/share_sketch.h"
 #include "cpu/survey.h"
 #include "cpu/weighing.h"
@@ -121,6 +122,17 @@ void fill_sketches(const GraphArguments& arguments, Tensor out) {
   });
 }
 
+void count_later_edges(const GraphArguments& arguments, Tensor out) {
+  const GraphViews views = arguments.views();
+  const int64_t edges = views.graph.num_edges;
+  require(views.candidates.key && edges < INT32_MAX, "this needs `key`, and under 2^31 edges");
+  const cpu::LaterEdges later(as<cpu::LaterEdges::Entry>(array(out, "out", kInt64, 2 * edges + 2)),
+                              edges);
+  in_chunks(edges, kGrain, [&](int64_t begin, int64_t end) {
+    later.fill(views.graph, views.candidates, begin, end);
+  });
+}
+
 // Fills the nodes that are still empty, in an alias table of the graph's own weights.
 void fill_table(const GraphArguments& arguments, Tensor /* scratch, for a GPU */) {
   const GraphViews views = arguments.views();
@@ -175,6 +187,7 @@ FW_GRAPH_OPERATOR(CPU, "cpu_summarize_changes", "Tensor(a!) out, bool ready_are_
 FW_GRAPH_OPERATOR(CPU, "cpu_fill_filter", "Tensor(a!) out", "()", &fill_filter)
 FW_GRAPH_OPERATOR(CPU, "cpu_fill_edge_set", "Tensor(a!) out", "()", &fill_edge_set)
 FW_GRAPH_OPERATOR(CPU, "cpu_fill_sketches", "Tensor(a!) out", "()", &fill_sketches)
+FW_GRAPH_OPERATOR(CPU, "cpu_count_later_edges", "Tensor(a!) out", "()", &count_later_edges)
 FW_GRAPH_OPERATOR(CPU, "cpu_fill_table", "Tensor(a!) scratch", "()", &fill_table)
 FW_GRAPH_OPERATOR(CPU, "cpu_weigh", FW_WEIGH_ARGUMENTS, "()", &weigh)
 FW_GRAPH_OPERATOR(CPU, "cpu_imbalance", "Tensor(a!) out", "()", &imbalance)

@@ -86,9 +86,11 @@ struct CpuKernel {
 
   static OptionalTensor run(const Call& call, const Plan& plan, const GraphViews& views,
                             Reporting reporting) {
-    const cpu::Vectors vectors{&cpu::lane_passes(cpu::best_instruction_set(plan.instruction_set)),
-                               {as<cpu::SetLine>(views.edge_set), call.graph.num_nodes},
-                               as<cpu::ShareSketch>(views.sketches)};
+    const cpu::Vectors vectors{
+        &cpu::lane_passes(cpu::best_instruction_set(plan.instruction_set)),
+        {as<cpu::SetLine>(views.edge_set), call.graph.num_nodes},
+        as<cpu::ShareSketch>(views.sketches),
+        {as<cpu::LaterEdges::Entry>(views.later_edges), call.graph.num_edges}};
     alignas(64) int64_t cells[kCells] = {};
     if (call.request.num_walks)
       run_on_threads(walk_of(plan.code), call, {cells, true, nullptr, python::is_interrupted},

@@ -18,9 +18,10 @@
   X(id, kIds, edges)                                       \
   X(filter, kInt64, edges / 4 + 1)                         \
   X(summary, kFloat64, 4 * nodes)                          \
-  /* cpu/edge_set.h and cpu/share_sketch.h. */             \
+  /* Indexes of the CPU, in cpu/. */                       \
   X(edge_set, kInt32, 16 * (edges / 8 + nodes))            \
   X(sketches, kUint8, 32 * nodes)                          \
+  X(later_edges, kInt64, 2 * edges + 2)                    \
   /* The rows in the order of a key: core/candidates.h. */ \
   X(sorted_rowptr, kInt64, groups + 1)                     \
   X(sorted_col, kInt32, slots)                             \
@@ -71,7 +72,7 @@ struct GraphViews {
   Graph graph;
   Candidates candidates;
   Table table;
-  Array edge_set, sketches;
+  Array edge_set, sketches, later_edges;
 };
 
 class GraphArguments {
@@ -107,7 +108,7 @@ class GraphArguments {
     const bool is_sorted = origin.data;
     require(nodes >= 0 && is_sorted == !!sorted_rowptr.data && is_sorted == !!sorted_col.data &&
                 is_sorted == (labels.data || key.data) && !node_groups.data == !group_rank.data &&
-                (key.data || !timeline.data) && (id.data || !weight_by_id),
+                (key.data || !(timeline.data || later_edges.data)) && (id.data || !weight_by_id),
             "some of the graph's indexes are missing");
     GraphViews views{{nodes, edges, as<int64_t>(rowptr), as<int32_t>(col), weight, label, id,
                       as<uint64_t>(filter), as<RowSummary>(summary), weight_by_id, is_symmetric}};
@@ -132,7 +133,7 @@ class GraphArguments {
                    as<double>(timeline),
                    as<uint64_t>(cache),
                    as<NodeState>(state)};
-    views.edge_set = edge_set, views.sketches = sketches;
+    views.edge_set = edge_set, views.sketches = sketches, views.later_edges = later_edges;
     return views;
   }
 

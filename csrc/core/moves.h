@@ -87,10 +87,10 @@ FW_INLINE void update_walker(const Job<Policy>& job, Scope& s, CursorOf<Policy>&
 }
 
 // Takes a candidate edge, unless the walk declines it and stays. Reads of the edge that the policy
-// does not use compile away.
+// does not use compile away. A caller that has the edge's `key` at hand spares it that read too.
 template <class Policy>
 FW_INLINE void take_edge(const Job<Policy>& job, CursorOf<Policy>& c, int32_t dst,
-                         int64_t candidate) {
+                         int64_t candidate, const int64_t* key = nullptr) {
   const Output& output = job.output;
   if constexpr (Policy::kAccepts) {
     Scope s = job.scope(c);
@@ -107,7 +107,7 @@ FW_INLINE void take_edge(const Job<Policy>& job, CursorOf<Policy>& c, int32_t ds
   c.walker.node = dst;
   ++c.walker.step;
   Scope s = job.scope(c);
-  hand_key(job, s, candidate);
+  key ? void(s.key = *key) : hand_key(job, s, candidate);
   if constexpr (Policy::kWindow == Window::kRange) {
     // In this copy the key stands for the edge, and the compiler drops the read of its position.
     if (s.ordered && Policy::Key::decode(s.key) != 0) return update_walker(job, s, c, candidate);

@@ -60,8 +60,12 @@ FW_INLINE Row window_of(const Job<Policy>& job, const CursorOf<Policy>& c, int64
 template <class Policy>
 FW_INLINE void set_anchor(const Job<Policy>& job, Scope& s, const CursorOf<Policy>& c, Row window) {
   if constexpr (Policy::kSloped) {
-    if (job.ordered())
-      s.anchor = job.candidates.key[job.timeline().anchor(job.graph.row(c.walker.node), window)];
+    if (!job.ordered()) return;
+    // With no slope any key serves, and the greatest of all is in the cache.
+    s.anchor =
+        job.candidates
+            .key[job.slope == 0 ? job.graph.num_edges + 1
+                                : job.timeline().anchor(job.graph.row(c.walker.node), window)];
   }
 }
 

@@ -81,7 +81,6 @@ class LaneWalkers {
   }
 
  private:
-  static constexpr int64_t kMostNodesCached = 1 << 15;
   // Such a walk's code runs at every move, so its cursors are always up to date.
   static constexpr bool kMovesByCursor =
       Policy::kUpdates || Policy::kAccepts || Policy::kWindow != Window::kNone;
@@ -121,9 +120,7 @@ class LaneWalkers {
     };
     // A walker that has not moved would write its node again, unless it has just ended.
     for_lanes_or_all(moved, altered || ~alive ? 0 : kLanes, write_node);
-    // The offsets of a small graph stay in the cache, where asking for them costs more than it
-    // saves.
-    if (job.graph.num_nodes < kMostNodesCached) return;
+    if (worker.are_rows_cached()) return;
     const int64_t* const rowptr = job.graph.rowptr;
     for_most_lanes(moved, [&](size_t i) {
       prefetch(rowptr + lanes.node[i]), prefetch(rowptr + lanes.node[i] + 1);

@@ -7,6 +7,7 @@
 #include "core/rejection.h"
 #include "cpu/edge_set.h"
 #include "cpu/instruction_sets.h"
+#include "cpu/later_edges.h"
 #include "cpu/share_sketch.h"
 
 // A function of its own, with its lambdas inlined.
@@ -98,11 +99,12 @@ struct alignas(64) Lanes {
   }
 };
 
-// What the lanes are given beside the job. None of it changes a walk.
+// What the CPU's loops are given beside the job. None of it changes a walk.
 struct Vectors {
   const struct LanePasses* passes;  // for the best instruction set that is allowed
   EdgeSet edge_set;
   const ShareSketch* sketches;  // of the weights, by node; null if absent
+  LaterEdges later_edges{nullptr, 0};
 };
 
 // Which columns `draw` fills, besides the offset.

@@ -11,6 +11,7 @@
 #include <type_traits>
 
 #include "cpu/key_search.h"
+#include "cpu/later_edges.h"
 #include "cpu/lockstep.h"
 #include "cpu/screening.h"
 #include "cpu/search.h"
@@ -46,6 +47,7 @@ class TrialLoop : Worker<Policy> {
     KeySearch<typename P::Key> key_search;
     KeyRange range;
     bool faulty;
+    LaterEdges::Entry later{0, -1};  // of the edge last taken
   };
 
   struct Slot : std::conditional_t<kDescends, Descending, Nothing<0>>,
@@ -75,8 +77,8 @@ class TrialLoop : Worker<Policy> {
   };
 
  public:
-  TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits)
-      : Base(job, threads, kSlots), kernel_limits_(limits) {
+  TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits, LaterEdges later)
+      : Base(job, threads, kSlots), kernel_limits_(limits), later_(later) {
     if constexpr (kConstantEnvelope) {
       // What the cost model prefers for a row of one edge, it prefers for any row.
       for (const Limits& of_age : limits.by_age)
@@ -156,6 +158,9 @@ class TrialLoop : Worker<Policy> {
     const auto seek_begin = [&](Slot* slot) {
       slot->row = job.graph.row(slot->cursor.walker.node);
       slot->range = key_range_of(job, slot->cursor, slot->faulty);
+      if (later_.finds(slot->later, slot->cursor.walker.node, slot->row, slot->range.lo,
+                       slot->key_search.found))
+        return false;
       return slot->key_search.begin(keys, slot->row, slot->range.lo, of_all);
     };
     const auto seek_end = [&](Slot* slot) {
@@ -163,6 +168,7 @@ class TrialLoop : Worker<Policy> {
           slot->row = {slot->key_search.found, slot->row.end() - slot->key_search.found};
       if constexpr (kProposal == Proposal::kTimeline) {
         prefetch(job.table.timeline + row.begin);
+        if (Policy::kSloped) prefetch(keys + row.begin);
         prefetch(job.table.state + slot->cursor.walker.node);
       }
       if (slot->range.hi >= of_all.hi) return slot->key_search.found = row.end(), false;
@@ -282,9 +288,14 @@ class TrialLoop : Worker<Policy> {
       slot->bisection = slot->descent.begin(job, c.random, dart);
     } else {
       aim(dart, c.random, pool.row);
-      this->template prefetch_slot<kProposal>(dart.slot);
+      fetch_candidate(dart.slot);
     }
     landed.add(slot);
+  }
+
+  FW_INLINE void fetch_candidate(int64_t candidate) const {
+    this->template prefetch_slot<kProposal>(candidate);
+    if (kLocates && later_) prefetch(&later_[candidate]);
   }
 
   // Takes the darts just thrown down their sums.
@@ -330,7 +341,7 @@ class TrialLoop : Worker<Policy> {
       if constexpr (kProposal == Proposal::kSums) {
         this->prefetch_block(BlockSums::block(slot->descent.pool.row, at));
       } else {
-        this->template prefetch_slot<kProposal>(at);
+        fetch_candidate(at);
       }
     }
     for (Slot* slot : landed_) {
@@ -498,11 +509,17 @@ class TrialLoop : Worker<Policy> {
     const List slots = accepted_.drain();
     counts[kRejectionSteps] += slots.last - slots.first;
     List fresh = fresh_;
-    for (Slot* slot : slots) {
-      take_edge(job, slot->cursor, slot->dart.dst, proposed_edge<kProposal>(job, slot->dart));
-      after_step(slot, fresh);
-    }
+    for (Slot* slot : slots) move(slot, fresh);
     fresh_ = fresh;
+  }
+
+  FW_INLINE void move(Slot* slot, List& fresh) {
+    const int64_t candidate = proposed_edge<kProposal>(job, slot->dart);
+    if constexpr (kLocates) {
+      if (later_) slot->later = later_[candidate];
+    }
+    take_edge(job, slot->cursor, slot->dart.dst, candidate);
+    after_step(slot, fresh);
   }
 
   FW_INLINE void queue_scan(Slot* slot) {
@@ -519,6 +536,7 @@ class TrialLoop : Worker<Policy> {
   }
 
   const KernelLimits kernel_limits_;
+  const LaterEdges later_;
   bool always_trials_ = true;
   int alive_ = 0;
   List fresh_, retrying_, descending_, landed_, borrowing_, probing_, searching_, weighing_,

@@ -54,6 +54,9 @@ class Worker {
     return true;
   }
 
+  // The offsets of a small graph stay in the cache, where a prefetch costs more than it saves.
+  FW_INLINE bool are_rows_cached() const { return job.graph.num_nodes < 1 << 15; }
+
   // Starts loading the row bounds of the walker's next step, and returns its group.
   FW_INLINE int64_t prefetch_row(const Cursor& c) const {
     const int64_t group = group_of(job, c);

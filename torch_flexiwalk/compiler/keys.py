@@ -38,6 +38,13 @@ class Keying:
         is_plain = all(node.op != "walker.node" for node in reachable(self.key))
         return self.key if self.window == "kRange" and is_plain else None
 
+    @property
+    def begins_strictly(self) -> bool:
+        """Whether a later step's window leaves out the key that it begins at."""
+        limit = self.limits[1][self.is_mirrored]
+        ops = {node.op for node in reachable(limit)} if limit else set()
+        return not ops.isdisjoint(("least_above", "greatest_below"))
+
     @functools.cached_property
     def derivation(self) -> Derivation:
         found = derivation_of(self.key)

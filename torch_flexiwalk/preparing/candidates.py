@@ -4,6 +4,7 @@ See csrc/core/candidates.h and csrc/core/table.h.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 
 import torch
@@ -12,9 +13,9 @@ from torch import Tensor
 from ..base import device_streams, engines, memory
 from ..base.engines import CPU, HOST
 from ..base.toolchain import Engine
-from . import orders, weights
+from . import indexes, orders, weights
 from .csr import Csr
-from .deferred import Countdown
+from .deferred import Countdown, DeferredIndex
 from .orders import Order
 
 Parts = dict[str, Tensor]
@@ -31,6 +32,7 @@ class Candidates:
 
     filled_state: Tensor | None = None  # a state all of whose nodes a GPU has filled
     _countdown: Countdown | None = None
+    _later_edges: dict[bool, DeferredIndex] | None = None
 
     def __init__(self, parts: Parts) -> None:
         self.parts = parts
@@ -49,7 +51,14 @@ class Candidates:
         return Candidates({name: change(part) for name, part in self.parts.items()})
 
     def held(self) -> list[Tensor]:
-        return list(self.parts.values())
+        built = (index.tensor for index in (self._later_edges or {}).values())
+        return [*self.parts.values(), *(tensor for tensor in built if tensor is not None)]
+
+    def later_edges(self, csr: Csr, is_strict: bool) -> DeferredIndex:
+        """For rows that are sorted by a key. With `is_strict`, an equal key is not later."""
+        order, self._later_edges = named(orders.among(self.parts)), self._later_edges or {}
+        build = functools.partial(indexes.later_edges, order=order, is_strict=is_strict)
+        return self._later_edges.setdefault(is_strict, DeferredIndex(build, csr, saves_little=True))
 
     @property
     def has_unfilled_alias(self) -> bool:

@@ -60,3 +60,11 @@ def sketches(csr: Csr) -> Tensor:
     rows = memory.allocate((csr.rowptr.numel() - 1, 32), torch.uint8, HOST)
     engines.operator(CPU, "fill_sketches")(rows, **csr.named())
     return rows
+
+
+def later_edges(csr: Csr, order: dict[str, Tensor], is_strict: bool) -> Tensor:
+    """For the CPU alone, and never saved. `order` is by name. See csrc/cpu/later_edges.h."""
+    entries = memory.allocate((len(csr.col) + 1, 2), torch.int64, HOST)
+    entries[-1] = is_strict
+    engines.operator(CPU, "count_later_edges")(entries, rowptr=csr.rowptr, col=csr.col, **order)
+    return entries

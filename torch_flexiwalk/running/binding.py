@@ -150,6 +150,11 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
         for each in analysis.statistics
     ]
     variant, by_weight = _variant(program, graph, streams), has_factor and table is graph.plain
+    indexes = _indexes(graph, mode, engine.fills_lazily and not streams, by_weight)
+    # A walk that keeps its edge's key is likely to begin its next window there.
+    keeps_key = analysis.key_uses and "key" in table.parts and graph.num_edges < 2**31 - 1
+    if keying and keeps_key and engine.fills_lazily and not data.live:
+        indexes["later_edges"] = table.later_edges(graph.csr, keying.begins_strictly)
     binding = Binding(
         program,
         mode,
@@ -157,7 +162,7 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
         graph.csr,
         table,
         settings.return_edges or mode.reads_edge,
-        _indexes(graph, mode, engine.fills_lazily and not streams, by_weight),
+        indexes,
         table is graph.plain or table is graph.label_groups,
         statistics,
         numbers,
