@@ -98,10 +98,19 @@ struct Memo {
 struct Field {
   Array values;
   int64_t rows, columns, depth;
+  int64_t entries = rows * columns * depth;
 
   static FW_INLINE bool wrap(int64_t& index, int64_t size) {
-    if (index < 0) index += size;
-    return static_cast<uint64_t>(index) < static_cast<uint64_t>(size);
+    if (!FW_UNLIKELY(static_cast<uint64_t>(index) >= static_cast<uint64_t>(size))) return true;
+    return index < 0 && (index += size) >= 0;
+  }
+
+  FW_INLINE double real(int64_t row, Site site) const {
+    return FW_UNLIKELY(!wrap(row, entries)) ? site.raise(Fault::kIndex) : values.real(row);
+  }
+
+  FW_INLINE int64_t integer(int64_t row, Site site) const {
+    return FW_UNLIKELY(!wrap(row, entries)) ? site.raise(Fault::kIndex) : values.integer(row);
   }
 
   FW_INLINE double real(int64_t row, int64_t column, Site site) const {

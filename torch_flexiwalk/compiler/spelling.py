@@ -90,8 +90,7 @@ def spell(node: Expr, args: Sequence[str], site: Callable[[], str]) -> str:
         return f"{identifier('self', node.value[0])}.{AXES[node.value[1]]}"
     if op == "index":
         reader = "real" if node.type == Type.FLOAT else "integer"
-        place = ", ".join([*args, "0"][: max(len(args), 2)])
-        read = f"{identifier('self', node.value)}.{reader}({place}, {site()})"
+        read = f"{identifier('self', node.value)}.{reader}({', '.join(args)}, {site()})"
         return f"({read} != 0)" if node.type == Type.BOOL else read
     if op in _KEY_LIMITS:
         return f"Key::{op}({args[0]}, {site()})"
