@@ -96,7 +96,7 @@ struct Scope {
     const bool swaps = graph.row(a).size > graph.row(b).size;
     const Row few = graph.row(swaps ? b : a), many = graph.row(swaps ? a : b);
     spent += 3 * few.size;
-    if (lender) borrow_bitmap(swaps ? a : b, few.size / 4);
+    if (lender) borrow_bitmap(swaps ? a : b, few.size);
     int64_t count = 0;
     int32_t last = -1;
     for (int64_t edge = few.begin; edge < few.end(); last = graph.col[edge++]) {
@@ -105,6 +105,25 @@ struct Scope {
           (dst != last) & (bitmap ? is_marked(graph.confine(dst)) : graph.find(many, dst) >= 0);
     }
     return count;
+  }
+
+  // Does the first rounds of a loop that adds has_edge(src, nodes[round]) to `count`, where a
+  // bitmap makes that quick. It leaves any that could fault to the loop, and the last, which sets
+  // the loop's variables.
+  FW_INLINE void count_edges(int64_t src, Array nodes, int64_t size, py::Range& rounds,
+                             int32_t cost, int64_t& count) {
+    if (!lender || fault || !is_node(src) || rounds.step != 1 || count > INT64_MAX / 2) return;
+    if (rounds.left < 4 || rounds.left > uint64_t(size) || rounds.value < 0) return;
+    const int64_t most = rounds.left - 1;
+    if (rounds.value > size - most || most > (allowance - spent) / cost) return;
+    borrow_bitmap(src, most);
+    const auto run = [&](const auto* ids) {
+      int64_t i = 0;
+      for (ids += rounds.value; i < most && is_node(ids[i]); ++i) count += is_marked(ids[i]);
+      rounds.value += i, rounds.left -= i, spent += i * cost;
+    };
+    if (bitmap && nodes.element == Element::kI32) run(static_cast<const int32_t*>(nodes.data));
+    if (bitmap && nodes.element == Element::kI64) run(static_cast<const int64_t*>(nodes.data));
   }
 
   FW_INLINE void borrow_bitmap([[maybe_unused]] int32_t node, [[maybe_unused]] int64_t uses) {

@@ -5,6 +5,7 @@ The text holds no path, line number or string of the user's, so equal walks shar
 
 from . import bounds, costs
 from .analysis import Analysis
+from .edge_counts import edge_count_of
 from .emit_steps import StepEmitter
 from .errors import Line, Site
 from .ir import Expr, Function, Module, Statement, Type
@@ -51,6 +52,15 @@ class Emitter:
     def _block(self, block: tuple[Statement, ...], function: Function) -> list[str]:
         return [line for statement in block for line in self._statement(statement, function)]
 
+    def _count_edges(self, loop: Statement, rounds: str) -> str | None:
+        if (found := edge_count_of(loop)) is None:
+            return None
+        nodes = "{s.graph.col, Element::kI32}, s.graph.num_edges"
+        if found.field:
+            nodes = "{0}.values, {0}.entries".format(identifier("self", found.field))
+        source, total = self._expression(found.source), identifier("var", found.total)
+        return f"s.count_edges({source}, {nodes}, {rounds}, {costs.of_round(loop)}, {total});"
+
     def _statement(self, statement: Statement, function: Function) -> list[str]:
         op, args = statement.op, [self._expression(arg) for arg in statement.args]
         body = self._block(statement.body, function)
@@ -80,7 +90,10 @@ class Emitter:
         if op == "for":
             name = f"range{statement.name}"
             start = f"py::Range {name}({', '.join(args)}, {self._site(statement.line)})"
-            return braced(f"for ({start}; {name}.left && !s.fault; {name}.advance())", body)
+            rounds = f"{name}.left && !s.fault; {name}.advance()"
+            if counting := self._count_edges(statement, name):
+                return braced("", [f"{start};", counting, *braced(f"for (; {rounds})", body)])
+            return braced(f"for ({start}; {rounds})", body)
         if op == "while":
             limit = (
                 f"if (rounds == py::kLoopLimit) {self._site(statement.line)}.raise(Fault::kLoop);"
