@@ -1,11 +1,14 @@
 """Inputs on which other walk libraries have let their users down."""
 
+import math
+import re
+
 import pytest
 import torch
 
 import torch_flexiwalk as fw
 from support import SAMPLERS, Edges, assert_follows, both_ways, python, report_of
-from torch_flexiwalk.base import engines
+from torch_flexiwalk.base import engines, toolchain
 from torch_flexiwalk.graph import internals
 
 
@@ -57,8 +60,14 @@ def work_per_step(graph, start, walk):
 
 def test_huge_p_and_q_cost_little(device):
     square = Edges(both_ways((0, 1), (1, 2), (2, 3), (3, 0))).graph(device)
-    # Trials stop once they have cost as much as a scan, and on a GPU a scan is costly to start.
-    most = 10 if engines.engine_of(square.device) is engines.CPU else 80
+    engine, most = engines.engine_of(square.device), 10
+    if engine is not engines.CPU:
+        # Trials stop once they have cost as much as a scan of the two edges would. A warp scans 32
+        # at a time, and pays to start.
+        source = (toolchain.HEADERS / "cuda/cost_model.cuh").read_text()
+        start = float(re.search(r"kScanOverhead = (\d+)", source)[1])
+        trial, scanned_edge = engine.prices.filtered
+        most = math.ceil((32 + start) * scanned_edge / trial) + 2
     assert work_per_step(square, [0] * 100, fw.Node2Vec(1e10, 1e10))[1] < most
 
 
