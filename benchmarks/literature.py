@@ -139,6 +139,26 @@ class LabelTransitions(SecondOrder):
         walker.label = edge.label
 
 
+class LabelAndGroupTransitions(LabelTransitions):
+    group: Tensor
+    group_odds: Tensor
+
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        if walker.label < 0:
+            return edge.weight
+        odds = self.group_odds[self.group[walker.prev], self.group[edge.dst]]
+        return odds * self.odds[walker.label, edge.label] * self.bias(graph, walker, edge)
+
+
+class OutAndBack(fw.Walk):
+    """Takes turns to seek small nodes and large ones."""
+
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        if walker.step % 2 == 0:
+            return edge.weight / graph.degree(edge.dst)
+        return edge.weight * graph.degree(edge.dst) ** 0.5
+
+
 class HubShy(SecondOrder):
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         return self.bias(graph, walker, edge) * edge.weight / math.sqrt(graph.degree(edge.dst))
@@ -265,6 +285,11 @@ class Featured(fw.Walk):
 class LikeAttributes(Featured):
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
         return edge.weight * math.exp(self.cosine(edge.src, edge.dst))
+
+
+class CappedAttributes(Featured):
+    def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        return edge.weight * min(math.exp(self.cosine(edge.src, edge.dst)), math.e)
 
 
 class TowardTheQuery(Featured):
@@ -420,5 +445,10 @@ WALKS: dict[str, Callable[[Data], fw.Walk]] = {
     "NoReturn": lambda d: NoReturn(),
     "MaximalEntropy": lambda d: MaximalEntropy(d.centrality()),
     "Boltzmann": lambda d: Boltzmann(d.uniform(d.nodes)),
+    "LabelAndGroupTransitions": lambda d: LabelAndGroupTransitions(
+        d.uniform(5, 5), d.group, d.uniform(3, 3)
+    ),
+    "OutAndBack": lambda d: OutAndBack(),
+    "CappedAttributes": lambda d: CappedAttributes(d.features),
     "LikeDegrees": lambda d: LikeDegrees(),
 }
