@@ -5,6 +5,7 @@ follow from the code alone, so the cost model stays a function of the arguments.
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from . import bounds
 from .dag import Dag
 from .ir import Expr, Function, Statement, Type, flatten, reachable
 from .operations import BINARY_MATH, UNARY_MATH
@@ -57,6 +58,17 @@ def of_step(weight: Expr, rest: Expr, dag: Dag) -> Costs:
         return _of_nodes(nodes, with_loops)
 
     return Costs(of(rest, True), of(weight, True), TRIAL + of(rest, False), 1 + of(weight, False))
+
+
+def of_bounds(*cases: Expr) -> float:
+    """Of working them out for a step. An interval takes several operations for each of a number."""
+    varies = bounds.varying(*cases)
+    return sum(2 + _COSTS.get(node.op, 0) for node in varies if node.args)
+
+
+def of_class(factor: Expr) -> float:
+    """Of weighing one class for a step."""
+    return 3 + _of_nodes(reachable(factor), with_loops=False)
 
 
 def is_worth_keeping(node: Expr) -> bool:

@@ -198,7 +198,7 @@ class Plan:
         if outcome.unbounded_steps and self._wants_bounds:
             slowness.warn_of_no_bound(program, "at some steps", program.analysis.riskiest)
         if self._judges and reporting == report.COUNTERS:
-            slowness.note_work(program, self._kernel.binding.mode, outcome, len(start) * length)
+            slowness.note_work(self._kernel.binding, outcome, len(start) * length)
         return outcome
 
     def run(self, batch: Batch) -> tuple[Tensor, Any]:
