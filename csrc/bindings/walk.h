@@ -128,6 +128,8 @@ inline void require_table(const Call& call, Signature walk) {
   const bool proposes = table.alias.slots || table.sums.sums || table.timeline;
   const bool is_sorted_rightly = !call.candidates.windowed() || walk.window == Window::kNone ||
                                  (walk.window == Window::kRange) == !call.candidates.labels;
+  require(!call.candidates.key || !(table.alias.slots || table.sums.sums),
+          "rows that are sorted by a key have a timeline, and no other table");
   const int copies = call.candidates.windowed() ? walk.copies : 1;
   require(
       is_sorted_rightly && call.candidates.copies == copies && (copies == 1 || !table.sums.sums) &&

@@ -33,15 +33,14 @@ void run_thread(const Job<Policy>& job, const Vectors& vectors, int64_t threads)
           return FlatLoop<Policy, proposal>(job, threads).run();
       }
       run_lanes<Policy, proposal>(job, limits, vectors, threads);
-    } else if constexpr (Policy::kFlat && proposal == Proposal::kTimeline) {
+    } else if constexpr (proposal == Proposal::kTimeline) {
       RangeLoop<Policy, proposal>(job, threads, vectors.later_edges).run();
     } else {
-      if constexpr (Policy::kFlat && Policy::kWindow == Window::kRange &&
-                    proposal == Proposal::kUniform) {
+      if constexpr (Policy::kWindow == Window::kRange && proposal == Proposal::kUniform) {
         if (job.ordered())
           return RangeLoop<Policy, proposal>(job, threads, vectors.later_edges).run();
       }
-      TrialLoop<Policy, proposal>(job, threads, limits, vectors.later_edges).run();
+      TrialLoop<Policy, proposal>(job, threads, limits).run();
     }
   });
 }

@@ -1,5 +1,4 @@
-// The loop for steps within a range of a sorted row whose first proposal is always accepted, as in
-// a temporal walk.
+// The loop for steps within a range of a sorted row, as in a temporal walk.
 //
 // Steps differ in how many cache misses they have. So walkers take turns, and each goes on until it
 // must wait for a line. That also spreads the prefetches evenly, which a burst would overflow.
@@ -20,7 +19,7 @@ class RangeLoop : Worker<Policy> {
   static constexpr bool kDescends = kProposal == Proposal::kTimeline;
 
   // What a walker waits to do, in the order of a step.
-  enum Stage { kFindRow, kFindBegin, kFindEnd, kThrow, kDescend, kLand, kNothing };
+  enum Stage { kFindRow, kFindBegin, kFindEnd, kThrow, kDescend, kLand, kTest, kNothing };
 
   struct Slot {
     typename Base::Cursor cursor;
@@ -30,6 +29,8 @@ class RangeLoop : Worker<Policy> {
     KeyRange range;
     LaterEdges::Entry later{0, -1};  // of the edge last taken
     Dart dart;
+    int64_t key;    // of the dart's edge
+    Limits limits;  // unless every first dart is accepted
     Descent<kProposal> descent;
     KeySearch<Key> key_search;
     TimelineSearch<Key> sum_search;
@@ -63,6 +64,9 @@ class RangeLoop : Worker<Policy> {
       if (is_due(kDescend)) stage = descend(slot, goes_on);
     }
     if (is_due(kLand)) stage = land(slot, goes_on);
+    if constexpr (!Policy::kFlat) {
+      if (is_due(kTest)) stage = test(slot, goes_on);
+    }
     bool has_begin = false, has_end = false;
     if (is_due(kFindRow)) stage = find_row(slot, has_begin);
     if (is_due(kFindBegin)) has_begin = !slot.key_search.visit(keys_);
@@ -108,23 +112,40 @@ class RangeLoop : Worker<Policy> {
     return slot.key_search.begin(keys_, slot.row, slot.range.hi + 1, ends);
   }
 
-  FW_INLINE bool is_flat(const Slot& slot) const {
-    return limits_of(job, slot.cursor, slot.row).flat();
+  // Asks the cost model. False if the step is a scan.
+  FW_INLINE bool plans_trials(Slot& slot) {
+    const Limits limits = limits_of(job, slot.cursor, slot.row);
+    slot.failures = 0;
+    if constexpr (Policy::kFlat) return limits.flat() && job.request.sampler != Sampler::kReservoir;
+    slot.limits = limits;
+    const Envelope envelope{limits.top, limits.top, limits.top};
+    if (starts_with_trials<kProposal>(job, slot.cursor, slot.row, limits, envelope)) return true;
+    if ((slot.failures = failures_of_a_probe(job, slot.row, envelope)) >= 0) return true;
+    this->counts[kUnboundedSteps] += !(limits.top < kInfinity);
+    return false;
   }
 
   FW_INLINE Stage aim_at_window(Slot& slot) {
     const Row row = {slot.row.begin, slot.row.size = slot.key_search.found - slot.row.begin};
-    if (FW_UNLIKELY(row.size == 0 || job.request.sampler == Sampler::kReservoir)) return scan(slot);
-    slot.failures = 0;
+    if (FW_UNLIKELY(row.size == 0)) return scan(slot);
+    slot.failures = -1;
     if constexpr (kDescends) {
       TimelineSearch<Key>::fetch(job.timeline(), row.begin);
       prefetch(job.table.state + slot.cursor.walker.node);
       if (job.timeline().falls()) fetch_edge(row.begin);
       return kThrow;
     }
-    if (FW_UNLIKELY(!is_flat(slot))) return scan(slot);
-    aim(slot.dart, slot.cursor.random, row);
+    return FW_UNLIKELY(!plans_trials(slot)) ? scan(slot) : throw_evenly(slot);
+  }
+
+  FW_INLINE Stage throw_evenly(Slot& slot) {
+    aim(slot.dart, slot.cursor.random, slot.row);
     return fetch_edge(slot.dart.slot), kLand;
+  }
+
+  FW_INLINE Stage retry(Slot& slot) {
+    if (!may_retry(job.request, ++slot.failures, slot.row.size)) return scan(slot);
+    return kDescends ? kThrow : throw_evenly(slot);
   }
 
   FW_INLINE void fetch_edge(int64_t candidate) const {
@@ -135,10 +156,12 @@ class RangeLoop : Worker<Policy> {
   FW_INLINE Stage throw_at_sums(Slot& slot, bool& goes_on) {
     auto& c = slot.cursor;
     Pool& pool = slot.descent.pool;
-    pool.row = slot.row;
-    if (FW_UNLIKELY(!this->template is_tabled<kProposal>(c.walker.node) ||
-                    !measure<kProposal>(job, c, c.walker.node, pool) || !is_flat(slot)))
-      return scan(slot);
+    if (slot.failures < 0) {  // the step's first dart
+      pool.row = slot.row;
+      if (FW_UNLIKELY(!this->template is_tabled<kProposal>(c.walker.node) ||
+                      !measure<kProposal>(job, c, c.walker.node, pool) || !plans_trials(slot)))
+        return scan(slot);
+    }
     const Bisection span = slot.descent.begin(job, c.random, slot.dart);
     if (pool.total == Pool::kLevel) return descended(slot, span.at, goes_on);
     slot.sum_search.begin(job.timeline(), slot.row, slot.descent.target);
@@ -163,14 +186,39 @@ class RangeLoop : Worker<Policy> {
     ++this->counts[kTrials];
     if constexpr (kDescends) {
       dart.slot = slot.descent.finish(job, c.walker.node, dart, dart.slot);
-      if (FW_UNLIKELY(dart.slot < 0))
-        return may_retry(job.request, ++slot.failures, slot.row.size) ? kThrow : scan(slot);
+      if (FW_UNLIKELY(dart.slot < 0)) return retry(slot);
     }
+    if (later_) {
+      slot.later = later_[dart.slot];
+      slot.key = slot.later.key, dart.dst = job.graph.confine(slot.later.dst);
+    } else {
+      slot.key = keys_[dart.slot], dart.dst = proposed_node<kProposal>(job, c.walker.node, dart);
+    }
+    if constexpr (Policy::kFlat) return accept(slot, goes_on);
+    dart.height = c.random.uniform() * slot.limits.top;
+    const Verdict verdict = dart.dst == c.walker.prev ? judge(slot.limits, kBack, dart.height)
+                                                      : judge_unplaced(slot.limits, dart.height);
+    if (!verdict.open()) return verdict.accept ? accept(slot, goes_on) : retry(slot);
+    if (Policy::kAsksAdjacency && c.walker.prev >= 0 && job.graph.filter)
+      prefetch(job.graph.filter + filter_probe(job.graph.row(c.walker.prev), dart.dst).word);
+    if (Policy::kReadsEdge) prefetch(job.candidates.origin.address(dart.slot));
+    return prefetch(keys_ + dart.slot), kTest;
+  }
+
+  // Runs the walk's own code for a dart that the bounds left open.
+  FW_INLINE Stage test(Slot& slot, bool& goes_on) {
+    const auto& c = slot.cursor;
+    const bool near = Policy::kAsksAdjacency && c.walker.prev >= 0 &&
+                      job.graph.find(job.graph.row(c.walker.prev), slot.dart.dst) >= 0;
+    Scope s = job.scope(c);
+    const bool under = under_weight<kProposal>(job, s, c, slot.row, slot.dart, near);
+    if (FW_UNLIKELY(s.fault)) return scan(slot);
+    return under ? accept(slot, goes_on) : retry(slot);
+  }
+
+  FW_INLINE Stage accept(Slot& slot, bool& goes_on) {
     ++this->counts[kRejectionSteps];
-    const LaterEdges::Entry edge =
-        later_ ? slot.later = later_[dart.slot]
-               : LaterEdges::Entry{keys_[dart.slot], job.candidates.col[dart.slot]};
-    take_edge(job, c, job.graph.confine(edge.dst), dart.slot, &edge.key);
+    take_edge(job, slot.cursor, slot.dart.dst, slot.dart.slot, &slot.key);
     goes_on = Base::are_rows_cached();
     return after_step(slot);
   }

@@ -10,9 +10,6 @@
 
 #include <type_traits>
 
-#include "cpu/key_search.h"
-#include "cpu/later_edges.h"
-#include "cpu/lockstep.h"
 #include "cpu/screening.h"
 #include "cpu/search.h"
 #include "cpu/worker.h"
@@ -30,28 +27,17 @@ class TrialLoop : Worker<Policy> {
   static constexpr bool kConstantEnvelope =
       Policy::kBoundsPerKernel && !kFolds && kProposal != Proposal::kThinned;
 
-  static constexpr bool kDescends = descends(kProposal),
-                        kLocates = Policy::kWindow == Window::kRange;
+  static constexpr bool kDescends = kProposal == Proposal::kSums;
+  static constexpr bool kScreens = Policy::kScreens && kDescends;
 
-  static constexpr bool kScreens = Policy::kScreens && kProposal == Proposal::kSums;
-
-  template <int>
   struct Nothing {};
   struct Descending {
     Descent<kProposal> descent;
     Bisection bisection;
     bool screened;
   };
-  template <class P>
-  struct Locating {
-    KeySearch<typename P::Key> key_search;
-    KeyRange range;
-    bool faulty;
-    LaterEdges::Entry later{0, -1};  // of the edge last taken
-  };
 
-  struct Slot : std::conditional_t<kDescends, Descending, Nothing<0>>,
-                std::conditional_t<kLocates, Locating<Policy>, Nothing<1>> {
+  struct Slot : std::conditional_t<kDescends, Descending, Nothing> {
     typename Base::Cursor cursor;
     Row row;  // its `begin` holds the walker's group until the step is planned
     Dart dart;
@@ -77,8 +63,8 @@ class TrialLoop : Worker<Policy> {
   };
 
  public:
-  TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits, LaterEdges later)
-      : Base(job, threads, kSlots), kernel_limits_(limits), later_(later) {
+  TrialLoop(const Job<Policy>& job, int64_t threads, const KernelLimits& limits)
+      : Base(job, threads, kSlots), kernel_limits_(limits) {
     if constexpr (kConstantEnvelope) {
       // What the cost model prefers for a row of one edge, it prefers for any row.
       for (const Limits& of_age : limits.by_age)
@@ -150,47 +136,12 @@ class TrialLoop : Worker<Policy> {
     return kept;
   }
 
-  // Finds each walker's window in its sorted row.
-  void locate(const List& slots) {
-    const int64_t* keys = job.candidates.key;
-    const KeyRange of_all{keys[job.graph.num_edges], keys[job.graph.num_edges + 1]};
-    const auto visit = [keys](Slot* slot) { return slot->key_search.visit(keys); };
-    const auto seek_begin = [&](Slot* slot) {
-      slot->row = job.graph.row(slot->cursor.walker.node);
-      slot->range = key_range_of(job, slot->cursor, slot->faulty);
-      if (later_.finds(slot->later, slot->cursor.walker.node, slot->row, slot->range.lo,
-                       slot->key_search.found))
-        return false;
-      return slot->key_search.begin(keys, slot->row, slot->range.lo, of_all);
-    };
-    const auto seek_end = [&](Slot* slot) {
-      const Row row =
-          slot->row = {slot->key_search.found, slot->row.end() - slot->key_search.found};
-      if constexpr (kProposal == Proposal::kTimeline) {
-        prefetch(job.table.timeline + row.begin);
-        if (Policy::kSloped) prefetch(keys + row.begin);
-        prefetch(job.table.state + slot->cursor.walker.node);
-      }
-      if (slot->range.hi >= of_all.hi) return slot->key_search.found = row.end(), false;
-      const KeyRange ends{lesser(greater(of_all.lo, slot->range.lo), of_all.hi), of_all.hi};
-      return slot->key_search.begin(keys, row, slot->range.hi + 1, ends);
-    };
-    search_together<kSlots>(slots, seek_begin, visit);
-    search_together<kSlots>(slots, seek_end, visit);
-    for (Slot* slot : slots) slot->row.size = slot->key_search.found - slot->row.begin;
-  }
-
   // Reads the row into the slot. False if the step must be scanned.
   FW_INLINE bool find_row(Slot* slot) {
     const auto& c = slot->cursor;
     const int64_t group = slot->row.begin;
     bool faulty;
-    if constexpr (kLocates) {
-      faulty = job.ordered() ? slot->faulty : is_unforeseen(job, c);
-      if (!job.ordered()) slot->row = job.graph.row(group);
-    } else {
-      slot->row = window_of(job, c, group, faulty);
-    }
+    slot->row = window_of(job, c, group, faulty);
     return slot->row.size > 0 && !faulty && (kScreens || ready_table(slot, group));
   }
 
@@ -211,9 +162,6 @@ class TrialLoop : Worker<Policy> {
   template <bool kAsksModel>
   void plan() {
     const List slots = uninterrupted();
-    if constexpr (kLocates) {
-      if (job.ordered()) locate(slots);
-    }
     List landed = landed_;
     for (Slot* slot : slots) {
       if (FW_UNLIKELY(!find_row(slot))) {
@@ -288,39 +236,19 @@ class TrialLoop : Worker<Policy> {
       slot->bisection = slot->descent.begin(job, c.random, dart);
     } else {
       aim(dart, c.random, pool.row);
-      fetch_candidate(dart.slot);
+      this->template prefetch_slot<kProposal>(dart.slot);
     }
     landed.add(slot);
   }
 
-  FW_INLINE void fetch_candidate(int64_t candidate) const {
-    this->template prefetch_slot<kProposal>(candidate);
-    if (kLocates && later_) prefetch(&later_[candidate]);
-  }
-
   // Takes the darts just thrown down their sums.
   void descend() {
-    // A visit to a timeline takes the last three halvings at once, since they share two lines.
-    const auto is_last = [](const Bisection& b) {
-      return kProposal == Proposal::kTimeline && b.count <= 8;
-    };
     const auto fetch = [&](Slot* slot) {
-      const Bisection& b = slot->bisection;
-      if constexpr (kProposal == Proposal::kSums) {
-        prefetch(job.table.sums.sums + b.probe());
-      } else {
-        for (const int64_t at : {b.at + (is_last(b) ? b.count - 1 : b.step()), b.at + 1}) {
-          prefetch(job.table.timeline + at);
-          if (Policy::kSloped) prefetch(job.candidates.key + at);
-        }
-      }
-      return !b.done();
+      return prefetch(job.table.sums.sums + slot->bisection.probe()), !slot->bisection.done();
     };
     const auto visit = [&](Slot* slot) {
       Bisection& b = slot->bisection;
-      const auto halve = [&] { b.narrow(slot->descent.ends_by(job, b.probe())); };
-      if (!is_last(b)) return halve(), fetch(slot);
-      return halve(), halve(), halve(), false;
+      return b.narrow(slot->descent.ends_by(job, b.probe())), fetch(slot);
     };
     const List thrown = landed_.drain();
     List landed = landed_, descending = descending_;
@@ -337,12 +265,7 @@ class TrialLoop : Worker<Policy> {
     landed_ = landed, descending_ = descending;
     for (Slot* slot : landed_) {
       if (kScreens && slot->screened) continue;
-      const int64_t at = slot->bisection.at;
-      if constexpr (kProposal == Proposal::kSums) {
-        this->prefetch_block(BlockSums::block(slot->descent.pool.row, at));
-      } else {
-        fetch_candidate(at);
-      }
+      this->prefetch_block(BlockSums::block(slot->descent.pool.row, slot->bisection.at));
     }
     for (Slot* slot : landed_) {
       if (kScreens && slot->screened) continue;
@@ -509,17 +432,11 @@ class TrialLoop : Worker<Policy> {
     const List slots = accepted_.drain();
     counts[kRejectionSteps] += slots.last - slots.first;
     List fresh = fresh_;
-    for (Slot* slot : slots) move(slot, fresh);
-    fresh_ = fresh;
-  }
-
-  FW_INLINE void move(Slot* slot, List& fresh) {
-    const int64_t candidate = proposed_edge<kProposal>(job, slot->dart);
-    if constexpr (kLocates) {
-      if (later_) slot->later = later_[candidate];
+    for (Slot* slot : slots) {
+      take_edge(job, slot->cursor, slot->dart.dst, proposed_edge<kProposal>(job, slot->dart));
+      after_step(slot, fresh);
     }
-    take_edge(job, slot->cursor, slot->dart.dst, candidate);
-    after_step(slot, fresh);
+    fresh_ = fresh;
   }
 
   FW_INLINE void queue_scan(Slot* slot) {
@@ -536,7 +453,6 @@ class TrialLoop : Worker<Policy> {
   }
 
   const KernelLimits kernel_limits_;
-  const LaterEdges later_;
   bool always_trials_ = true;
   int alive_ = 0;
   List fresh_, retrying_, descending_, landed_, borrowing_, probing_, searching_, weighing_,

@@ -86,7 +86,6 @@ class Worker {
       prefetch_alias(job.table.alias, slot);
     } else {
       prefetch(job.candidates.col + slot);
-      if (Policy::kWindow == Window::kRange && job.ordered()) prefetch(job.candidates.key + slot);
       if constexpr (kProposal == Proposal::kThinned) prefetch(job.graph.weight.address(slot));
     }
   }
