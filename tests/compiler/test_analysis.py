@@ -22,6 +22,7 @@ from support import (
 )
 from torch_flexiwalk.base import engines
 from torch_flexiwalk.graph import find_plan
+from torch_flexiwalk.running import tables
 from torch_flexiwalk.running.options import Options
 
 
@@ -168,7 +169,25 @@ def hubs():
     return fw.Graph(rowptr, col), literature.Data(rowptr, col)
 
 
-def test_a_short_call_works_out_a_costly_factor_for_few_edges():
+@pytest.fixture
+def screens(monkeypatch):
+    """A costly factor that has a bound is screened, as it is on a large graph."""
+    monkeypatch.setattr(tables, "_MOST_ROUNDS_TABLED", 0)
+
+
+def test_a_screened_factor_is_exact(device, screens):
+    graph, walk = screened()
+    assert_follows(sample(graph.to(device), walk, 0, 2), interpreted_walks(graph, walk, 0, 2))
+
+
+@pytest.mark.parametrize(("columns", "table"), [(16, "alias"), (2**18, "cache")])
+def test_a_bound_leaves_a_factor_tabled_unless_that_would_take_long(columns, table):
+    graph = Edges([(0, 0)] * 5000).graph()
+    walk = literature.CappedAttributes(torch.zeros(1, columns))
+    assert table in find_plan(graph, walk, Options())._kernel.binding.candidates.parts
+
+
+def test_a_short_call_works_out_a_costly_factor_for_few_edges(screens):
     graph, data = hubs()
     walk = literature.FewCommonNeighbours(data.rowptr, data.col)
     first = graph.walk([0, 1] * 10, 6, walk, seed=0)
@@ -260,8 +279,8 @@ def screened():
 MUTANTS = {
     "table": (
         "cpu/filler.h",
-        "factor_of(job, node, row.begin + i)",
-        "factor_of(job, node, row.begin + i) + 0.2",
+        "row.begin + i, &bitmaps_)",
+        "row.begin + i, &bitmaps_) + 0.2",
         "DegreeBiased(1)",
     ),
     "screening": ("cpu/screening.h", "uniform() * bound", "uniform() * bound * 0.8", screened),
@@ -296,7 +315,9 @@ MUTANTS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MUTANTS)
-def test_a_mutant_of_each_path_is_caught(monkeypatch, name):
+def test_a_mutant_of_each_path_is_caught(monkeypatch, request, name):
+    if name == "screening":
+        request.getfixturevalue("screens")
     *change, case = MUTANTS[name]
     graph, walk = small(literature.WALKS[case]) if isinstance(case, str) else case()
     length = 1 if case is timed_row else 2
