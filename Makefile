@@ -10,7 +10,7 @@ OLDEST_PYTHON ?= python3.10
 BIN := $(VENV)/bin
 BUILD_TOOLS := "setuptools>=77" wheel numpy ninja
 NATIVE := $(shell find csrc tests -name '*.h' -o -name '*.cuh' -o -name '*.cpp' -o -name '*.cu')
-PRESET_SOURCES := $(wildcard torch_flexiwalk/compiler/*.py torch_flexiwalk/walks/*.py) \
+PRESET_SOURCES := $(shell find torch_flexiwalk/compiler torch_flexiwalk/walks -name '*.py') \
 	torch_flexiwalk/base/toolchain.py
 # Two test processes share the cores, so idle threads must not spin.
 SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1

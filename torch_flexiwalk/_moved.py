@@ -26,6 +26,15 @@ _MOVED = {
     "statistics": "preparing.statistics",
     "storage": "saving.graph_file",
 }
+# The compiler's modules, by the folder of their stage.
+_STAGES = {
+    "parsing": "calls entries expressions hints iteration operations parse refusals scope source",
+    "unfolding": "dag logarithms loops symbolic",
+    "analysing": "analysis bounds costs derivation describe factoring keys outliers slopes windows",
+    "emitting": "emit emit_bounds emit_exact emit_steps spelling",
+}
+for _stage, _names in _STAGES.items():
+    _MOVED |= {f"compiler.{name}": f"compiler.{_stage}.{name}" for name in _names.split()}
 
 
 class Memo:

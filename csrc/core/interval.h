@@ -1,4 +1,4 @@
-// Interval arithmetic: the run-time half of the bound analysis (see compiler/bounds.py).
+// Interval arithmetic: the run-time half of the bound analysis (compiler/analysing/bounds.py).
 //
 // An Interval holds every value, NaN aside, that an expression takes over the edges of a row, as
 // floating point computes it. Rounding to nearest is monotone, so + - * / need only their corners,

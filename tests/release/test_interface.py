@@ -35,3 +35,12 @@ def test_all_that_is_offered_is_recorded():
 def test_released_paths_import(path):
     module, _, name = path.rpartition(".")
     assert getattr(importlib.import_module(f"torch_flexiwalk.{module}"), name) is getattr(fw, name)
+
+
+def test_the_compilers_released_modules_import():
+    from torch_flexiwalk.compiler.analysis import Analysis
+
+    from torch_flexiwalk.compiler import parse
+
+    assert parse.ClassParser.__module__ == "torch_flexiwalk.compiler.parsing.parse"
+    assert Analysis.__module__ == "torch_flexiwalk.compiler.analysing.analysis"

@@ -6,13 +6,13 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from .analysis import Analysis, analyse
-from .emit import Emitter
-from .emit_exact import TooLarge
+from .analysing.analysis import Analysis, analyse
+from .emitting.emit import Emitter
+from .emitting.emit_exact import TooLarge
 from .errors import Site
 from .ir import FieldType, Module
-from .parse import ClassParser
-from .scope import Watch
+from .parsing.parse import ClassParser
+from .parsing.scope import Watch
 
 # The kinds of call, by the proposals of csrc/core/proposal.h that they may use. A user's walk is
 # built for each when that is first needed, since most users need only one, and wait for it.

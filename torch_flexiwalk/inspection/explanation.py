@@ -1,8 +1,8 @@
 """Shows what the compiler found in a walk."""
 
-from ..compiler import describe
-from ..compiler.analysis import Analysis
-from ..compiler.keys import Keying
+from ..compiler.analysing import describe
+from ..compiler.analysing.analysis import Analysis
+from ..compiler.analysing.keys import Keying
 from ..walks import Walk, fields
 
 

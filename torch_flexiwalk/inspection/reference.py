@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from ..base import checks
-from ..compiler.entries import entries_of
 from ..compiler.errors import CompileError
+from ..compiler.parsing.entries import entries_of
 from ..graph import Graph, accepted, as_graph, internals
 from ..preparing import statistics
 from ..preparing.prepared_graph import Prepared

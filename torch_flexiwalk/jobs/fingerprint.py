@@ -9,7 +9,7 @@ from typing import Any
 from torch import Tensor
 
 from ..base import checks
-from ..compiler.source import MISSING, Source, source_of
+from ..compiler.parsing.source import MISSING, Source, source_of
 from ..graph import Graph, internals
 from ..saving import container
 from ..walks import DeepWalk, Walk, fields

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ..compiler.errors import Fault
-from ..compiler.operations import UNARY_MATH
+from ..compiler.parsing.operations import UNARY_MATH
 
 # Raises that fault if it is met in any lane.
 Check = Callable[[Tensor, Fault], None]

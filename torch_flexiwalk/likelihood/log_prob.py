@@ -10,7 +10,7 @@ from torch.autograd.function import once_differentiable
 
 from ..base import checks, precision
 from ..base.edits import USUAL
-from ..compiler import smoothness
+from ..compiler.analysing import smoothness
 from ..compiler.errors import NotDifferentiableError
 from ..compiler.ir import Type
 from ..compiler.program import Program

@@ -12,9 +12,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..compiler.analysing.loop_forms import LoopForm, loop_forms
 from ..compiler.errors import FAULTS
 from ..compiler.ir import Function, Statement, flatten, locals_in, reachable
-from ..compiler.loop_forms import LoopForm, loop_forms
 from . import arithmetic, pieces
 from .expressions import ALL_ROUNDS, DTYPES, POSITION, STEP, state_key
 from .frames import Frame

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..base import engines, memory
-from ..compiler.bounds import Statistic
+from ..compiler.analysing.bounds import Statistic
 from .csr import Csr
 
 _SAMPLE = 1021

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..base import engines, memory
 from ..base.toolchain import Engine
-from ..compiler.analysis import Analysis, Trials
+from ..compiler.analysing.analysis import Analysis, Trials
 from ..compiler.program import Program
 from ..preparing import candidates
 from ..preparing.candidates import Candidates, Parts

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from ..base import device_streams
 from ..base.edits import Comparison, layout
-from ..compiler.bounds import Statistic
-from ..compiler.derivation import Derivation
+from ..compiler.analysing.bounds import Statistic
+from ..compiler.analysing.derivation import Derivation
 from ..preparing import statistics
 from ..preparing.prepared_graph import Prepared
 from ..walks.base import NoiseThresholds

@@ -1,7 +1,7 @@
 """Says once, of each walk, that it is slow and what would help. The measure is counted work."""
 
 from ..base.warning import warn
-from ..compiler.costs import of_bounds, of_class
+from ..compiler.analysing.costs import of_bounds, of_class
 from ..compiler.errors import Line
 from ..compiler.program import Program
 from .binding import Binding

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from ..compiler import costs
-from ..compiler.analysis import Analysis
-from ..compiler.derivation import WEIGHTS
-from ..compiler.keys import Keying
+from ..compiler.analysing import costs
+from ..compiler.analysing.analysis import Analysis
+from ..compiler.analysing.derivation import WEIGHTS
+from ..compiler.analysing.keys import Keying
 from ..preparing import candidates, orders, weights
 from ..preparing.candidates import Candidates
 from ..preparing.orders import Order

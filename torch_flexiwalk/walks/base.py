@@ -17,7 +17,7 @@ from torch import Tensor
 from typing_extensions import dataclass_transform  # comes with torch
 
 from ..base import sharing
-from ..compiler import source
+from ..compiler.parsing import source
 
 # Operators take no Python objects, so traced code names a class by its key.
 classes: weakref.WeakValueDictionary[str, type["Walk"]] = weakref.WeakValueDictionary()

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import torch
 
 from ..base import checks
-from ..compiler.hints import fraction, unforeseen
+from ..compiler.parsing.hints import fraction, unforeseen
 from .base import NoiseThresholds, Walk
 from .temporal import Temporal
 from .views import Edge, GraphView, Walker

@@ -1,0 +1,1 @@
+"""Stage 4: the C++ text of the policy struct that csrc/core/policy.h describes."""

@@ -1,0 +1,1 @@
+"""Stage 2: from typed statements to the weight as one expression over its inputs."""
