@@ -11,7 +11,7 @@ struct Policy {
   static constexpr Outliers kOutliers = Outliers::kNone;
   static constexpr bool kLogarithmic = false, kAccepts = false, kStops = false, kRestarts = false;
   static constexpr bool kReadsIndex = false, kTiesStepToPrev = false, kUpdates = false;
-  static constexpr Window kWindow = Window::kNone;
+  static constexpr Segment kSegment = Segment::kNone;
   static constexpr int kCopies = 1;
   static constexpr bool kReadsEdge = false, kReadsLink = false;
   struct State {};

@@ -253,7 +253,7 @@ class Writer(random.Random):
         )
         factors += self.sample(STATIC, self.randint(0, 2))
         weight = " * ".join(self.sample(factors, len(factors)))
-        if self.random() < 0.15:  # a decay within a window, on one key
+        if self.random() < 0.15:  # a decay within a segment, on one key
             guards, weight = ["wait <= 0", *guards[:1]], f"{self.choice(FACTORS[:2])} * {weight}"
         elif self.random() < 0.15:
             weight = "edge.weight * self.a + 2 * graph.edge_weight(walker.prev, edge.dst)"
@@ -266,7 +266,7 @@ class Writer(random.Random):
         self.has_locals = False
         lines = [f"x = {self.real(1)}", f"n = {self.integer(1)}"]
         self.has_locals = True
-        if self.random() < 0.3:  # the forms that give a window on the row
+        if self.random() < 0.3:  # the forms that give a segment on the row
             key = self.choice(["edge.label", "self.per_edge[edge.id]", "self.stamps[edge.id]"])
             sides = self.sample(
                 [key, self.choice(["walker.level", "self.k", "walker.step % 2", "3"])], 2

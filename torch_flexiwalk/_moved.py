@@ -9,6 +9,7 @@ _MOVED = {
     "candidates": "preparing.candidates",
     "checks": "base.checks",
     "compiler.toolchain": "base.toolchain",
+    "compiler.windows": "compiler.analysing.segments",
     "container": "saving.container",
     "convert": "preparing.convert",
     "corpus": "jobs.corpus",
@@ -30,7 +31,7 @@ _MOVED = {
 _STAGES = {
     "parsing": "calls entries expressions hints iteration operations parse refusals scope source",
     "unfolding": "dag logarithms loops symbolic",
-    "analysing": "analysis bounds costs derivation describe factoring keys outliers slopes windows",
+    "analysing": "analysis bounds costs derivation describe factoring keys outliers slopes",
     "emitting": "emit emit_bounds emit_exact emit_steps spelling",
 }
 for _stage, _names in _STAGES.items():

@@ -18,7 +18,7 @@
   FW_BOXED_OPERATOR(                                                                            \
       key, name,                                                                                \
       "(int plan, Tensor start, int length, int? seed, int first_walk, Tensor[] arrays, "       \
-      "int reporting, Tensor? prev=None, Tensor? streams=None, Tensor? indices=None) "          \
+      "int reporting, Tensor? prev=None, Tensor? walk_numbers=None, Tensor? indices=None) "     \
       "-> (Tensor, Tensor?, Tensor?)",                                                          \
       (&flexiwalk::bindings::walk<Kernel>))                                                     \
   FW_GRAPH_OPERATOR(key, name ".bind",                                                          \
@@ -57,7 +57,7 @@ struct On {
     }
 
     static void write_keys(const Call& call, const Plan& plan, int64_t* keys, int64_t* invalid) {
-      if constexpr (Policy::kWindow != Window::kNone)
+      if constexpr (Policy::kSegment != Segment::kNone)
         Engine::write_keys(call.job<Policy>(), plan, keys, invalid);
     }
 
@@ -126,11 +126,11 @@ struct CheckedCall : Call {
 inline void require_table(const Call& call, Signature walk) {
   const Table& table = call.table;
   const bool proposes = table.alias.slots || table.sums.sums || table.timeline;
-  const bool is_sorted_rightly = !call.candidates.windowed() || walk.window == Window::kNone ||
-                                 (walk.window == Window::kRange) == !call.candidates.labels;
+  const bool is_sorted_rightly = !call.candidates.segmented() || walk.segment == Segment::kNone ||
+                                 (walk.segment == Segment::kRange) == !call.candidates.labels;
   require(!call.candidates.key || !(table.alias.slots || table.sums.sums),
           "rows that are sorted by a key have a timeline, and no other table");
-  const int copies = call.candidates.windowed() ? walk.copies : 1;
+  const int copies = call.candidates.segmented() ? walk.copies : 1;
   require(
       is_sorted_rightly && call.candidates.copies == copies && (copies == 1 || !table.sums.sums) &&
           (!table.state || proposes) &&
@@ -166,10 +166,10 @@ FW_HOST_CALL int64_t drawn_seed() {
 
 FW_HOST_CALL Request request_of(const Plan& plan, const Tensor& start, std::optional<int64_t> seed,
                                 int64_t first_walk, const OptionalTensor& prev,
-                                const OptionalTensor& streams, const OptionalTensor& indices) {
+                                const OptionalTensor& walk_numbers, const OptionalTensor& indices) {
   const int64_t count = start.numel();
   plan.graph.check_device(start);
-  for (const OptionalTensor* given : {&prev, &streams, &indices}) {
+  for (const OptionalTensor* given : {&prev, &walk_numbers, &indices}) {
     plan.graph.check_device(*given);
     require(!*given || (*given)->numel() >= count, "each walk needs an entry of its own");
   }
@@ -182,7 +182,7 @@ FW_HOST_CALL Request request_of(const Plan& plan, const Tensor& start, std::opti
           plan.cost_ratio,
           plan.sampler,
           optional_array(prev, "prev", kIntegers, count),
-          as<int64_t>(optional_array(streams, "streams", kInt64, count)),
+          as<int64_t>(optional_array(walk_numbers, "walk_numbers", kInt64, count)),
           as<int64_t>(optional_array(indices, "indices", kInt64, count))};
 }
 
@@ -205,14 +205,14 @@ void walk(StableIValue* stack, uint64_t, uint64_t) {
   const auto first_walk = take<int64_t>(next);
   const auto arrays = take<Tensors>(next);
   const auto reporting = static_cast<Reporting>(take<int64_t>(next));
-  const auto prev = take<OptionalTensor>(next), streams = take<OptionalTensor>(next),
+  const auto prev = take<OptionalTensor>(next), walk_numbers = take<OptionalTensor>(next),
              indices = take<OptionalTensor>(next);
   const auto plan = Plans::find(number, &kernel_mark<Kernel>);
   const Signature signature = Kernel::signature(plan->code);
   CheckedCall call(*plan, signature, arrays);
   require_table(call, signature);
   require(length >= 0 && length < INT32_MAX, "`length` is out of range");
-  call.request = request_of(*plan, start, seed, first_walk, prev, streams, indices);
+  call.request = request_of(*plan, start, seed, first_walk, prev, walk_numbers, indices);
   const int64_t count = call.request.num_walks;
   const bool wide = element_of(start) != Element::kI32;
   const Tensor nodes = allocate(count, length + 1, wide, start);
@@ -234,7 +234,7 @@ void write_keys(StableIValue* stack, uint64_t, uint64_t) {
   const auto plan = Plans::find(number, &kernel_mark<Kernel>);
   const Signature signature = Kernel::signature(plan->code);
   CheckedCall call(*plan, signature, arrays);
-  require(signature.window != Window::kNone, "the walk has no key");
+  require(signature.segment != Segment::kNone, "the walk has no key");
   plan->graph.check_device(keys), plan->graph.check_device(invalid);
   Kernel::write_keys(call, *plan, pointer<int64_t>(keys, "keys", call.graph.num_edges),
                      pointer<int64_t>(invalid, "invalid", 1));

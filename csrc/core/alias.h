@@ -9,13 +9,13 @@
 
 namespace flexiwalk {
 
-// Stands in every slot of a row that has no positive weight.
+// Fills every slot of a row that has no positive weight.
 constexpr int32_t kNoNode = -1;
 
 struct AliasTable {
   int32_t* slots;  // null if absent
   const int32_t* own;
-  int32_t* other_offset;  // of the other edge from its slot; built only when edges are asked for
+  int32_t* other_offset;  // from a slot to its other edge; built only if edge ids are needed
   int32_t stride, own_stride;
 
   FW_INLINE const int32_t* slot_address(int64_t slot) const { return slots + slot * stride; }

@@ -43,7 +43,7 @@ struct Array {
   }
 };
 
-// A stretch of an edge array.
+// A contiguous range of an edge array: a node's row, or a segment of one.
 struct Row {
   int64_t begin, size;
 
@@ -54,8 +54,8 @@ FW_INLINE Row row_at(const int64_t* rowptr, int64_t i) {
   return {rowptr[i], rowptr[i + 1] - rowptr[i]};
 }
 
-// A bisection for the first of `count` entries, from `at`, that passes a test. The last one must.
-// With a short `reach`, it looks near the front first.
+// A bisection for the first of `count` entries, from `at`, that passes a test.
+// The last entry must pass. With a short `reach`, the search looks near the front first.
 struct Bisection {
   int64_t at, count, reach = INT64_MAX;
 

@@ -1,4 +1,4 @@
-// Running sums along each row, one for every 16 edges: all that a live call derives from weights.
+// Running sums along each row, one for every 16 edges: the only index that a live call builds.
 //
 // A draw bisects the sums and then reads one block, so skew costs nothing. A row of n edges has
 // n / 16 blocks, the last of which takes the remainder, and its sums begin at index begin / 16.
@@ -25,7 +25,7 @@ struct BlockSums {
     return at > of(row).begin ? sums[at - 1] : 0;
   }
 
-  // From the row's weights, which begin at `weight`. Returns their sum.
+  // Writes a row's sums from its weights, which begin at `weight`, and returns their total.
   FW_INLINE double fill(Row row, const double* weight) const {
     double sum = 0;
     for (int64_t at = of(row).begin; at == of(row).begin || at < of(row).end(); ++at) {

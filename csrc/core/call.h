@@ -1,5 +1,5 @@
-// A call of a kernel, and what its caller must know of the walk, with no template in either. So
-// code that checks and allocates is compiled once, and not for every walk.
+// The arguments of one kernel call, and the facts about a walk that its caller needs. Neither is a
+// template, so the code that checks and allocates is compiled once, and not for every walk.
 #pragma once
 
 #include "core/job.h"
@@ -10,13 +10,14 @@ namespace flexiwalk {
 struct Signature {
   const char* arguments;
   Factor factor;
-  Window window;
+  Segment segment;
   bool is_sloped;
   int copies;
 
   template <class Policy>
   static constexpr Signature of() {
-    return {Policy::kArguments, Policy::kFactor, Policy::kWindow, Policy::kSloped, Policy::kCopies};
+    return {Policy::kArguments, Policy::kFactor, Policy::kSegment, Policy::kSloped,
+            Policy::kCopies};
   }
 };
 

@@ -1,8 +1,14 @@
-// The edges that a step draws from. By default they are the graph's rows. Where the compiler finds
-// a key, they are a copy of the rows in its order. A step then sees only the group of one value
-// (kLabel), a group that it draws (kClass), or a range of values (kRange). The value of a group is
-// called its label, whatever the key is. A weight with several forms of static factor has a group
-// for each, which is a copy of the whole row.
+// The candidates are the edges that a step draws from. By default they are the graph's rows.
+//
+// Where the compiler finds a key, such as a label or a time, they are a copy of the rows sorted by
+// that key, and a step sees only one segment of its row:
+//
+//   kLabel  the group of edges with one value of the key, which the walker dictates;
+//   kClass  one such group, which the step draws at random;
+//   kRange  the edges whose keys lie between two limits.
+//
+// A group's value is called its label, whatever the key is. If the static factor has several forms
+// (compiler/analysing/forms.py), each form has a group that is a copy of the whole row.
 #pragma once
 
 #include "core/array.h"
@@ -10,12 +16,12 @@
 
 namespace flexiwalk {
 
-enum class Window { kNone, kLabel, kClass, kRange };
+enum class Segment { kNone, kLabel, kClass, kRange };
 
 struct Candidates {
   const int64_t* rowptr;  // over nodes, or over (node, label) groups
   const int32_t* col;
-  Array origin;  // each candidate's position in the graph; absent if there is no window
+  Array origin;  // each candidate's position in the graph; absent if rows have no key
 
   const int64_t* labels;  // the distinct labels, ascending
   int64_t num_labels;
@@ -27,7 +33,7 @@ struct Candidates {
   const int64_t* key;  // followed by the least and the greatest
   int64_t copies = 1;  // of each edge
 
-  FW_INLINE bool windowed() const { return origin.data; }
+  FW_INLINE bool segmented() const { return origin.data; }
   FW_INLINE int64_t position(int64_t i) const { return origin.data ? origin.integer(i) : i; }
 
   FW_INLINE Row groups_of(int32_t node) const {

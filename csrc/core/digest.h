@@ -1,4 +1,4 @@
-// A checksum of a tensor's bytes, which tells whether it was edited where torch counts no edits.
+// A checksum of a tensor's bytes, to notice edits that torch's version counter misses.
 //
 // It is a sum of keyed hashes, one for each piece, so pieces can be read by any thread in any
 // order. A sample reads a fixed number of pieces, spread evenly but on no regular stride.

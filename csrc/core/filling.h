@@ -6,7 +6,7 @@
 
 namespace flexiwalk {
 
-// Room for one row.
+// Working memory for one row.
 struct Scratch {
   double* factors;
   int32_t* order;
@@ -76,7 +76,7 @@ FW_TEAM bool summarize_factors(const Graph& graph, int32_t node, const double* f
   return true;
 }
 
-// `scratch.factors` holds those of the node's candidates.
+// `scratch.factors` holds the static factors of the node's candidates.
 FW_COLD void fill_groups(const Graph& graph, const Candidates& candidates, const Table& table,
                          int32_t node, Scratch scratch) {
   const Row groups = candidates.groups_of(node);
@@ -95,7 +95,8 @@ FW_COLD void fill_groups(const Graph& graph, const Candidates& candidates, const
   }
 }
 
-// Fills a node from `scratch.factors`, and returns its state. All the team must call this.
+// Fills a node from `scratch.factors`, and returns its state. Every thread of the Team (one on
+// a CPU, a warp on a GPU) must call this.
 template <class Policy, class Team>
 FW_TEAM NodeState fill_node(const Job<Policy>& job, int32_t node, Scratch scratch,
                             const Team& team) {
@@ -107,7 +108,7 @@ FW_TEAM NodeState fill_node(const Job<Policy>& job, int32_t node, Scratch scratc
     }
   }
   if (team.member != 0) return NodeState::kReady;
-  if constexpr (Policy::kWindow == Window::kRange) {
+  if constexpr (Policy::kSegment == Segment::kRange) {
     if (job.table.timeline)
       return job.timeline().fill(job.graph.row(node), scratch.factors), NodeState::kReady;
   }

@@ -27,7 +27,8 @@ struct Graph {
 
   FW_INLINE Row row(int64_t node) const { return row_at(rowptr, node); }
 
-  // `col` may be the caller's memory, and edited unseen. That must not become a wild read.
+  // `col` may be the caller's memory, which can be edited unseen. A bad id must not cause a wild
+  // read.
   FW_INLINE int32_t confine(int32_t node) const { return lesser<uint32_t>(node, num_nodes - 1); }
 
   FW_INLINE double weight_at(int64_t edge) const {
@@ -35,18 +36,18 @@ struct Graph {
     return stored_weight(edge);
   }
 
-  // Only where they are float32.
+  // Valid only if the weights are float32.
   FW_INLINE float float_weight_at(int64_t edge) const {
     FW_COUNT(weight_reads);
     return weight.at<float>(weight_by_id ? id.integer(edge) : edge);
   }
 
-  // For a read that the walk may not use, and that then compiles away.
+  // Has no side effect, so the read compiles away if the walk does not use its result.
   FW_INLINE double stored_weight(int64_t edge) const {
     return weight.data ? weight.real(weight_by_id ? id.integer(edge) : edge) : 1.0;
   }
 
-  // At least the number of edges from the node to any one other.
+  // An upper limit on the number of parallel edges from the node to any one other node.
   FW_INLINE float parallel(int64_t node) const { return summary ? summary[node].parallel : 1; }
 
   FW_INLINE int64_t id_at(int64_t edge) const { return id.data ? id.integer(edge) : edge; }

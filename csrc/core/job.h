@@ -1,5 +1,5 @@
-// All that one call of a kernel reads and writes. What is done with it is in core/moves.h,
-// core/windows.h and core/weights.h.
+// Everything that one kernel call reads and writes. The functions on a Job are in core/moves.h,
+// core/segments.h and core/weights.h.
 #pragma once
 
 #include "core/output.h"
@@ -27,9 +27,9 @@ struct Job {
   }
 
   FW_INLINE bool ordered() const {
-    return Policy::kWindow != Window::kNone && candidates.windowed();
+    return Policy::kSegment != Segment::kNone && candidates.segmented();
   }
-  FW_INLINE bool draws_classes() const { return Policy::kWindow == Window::kClass && ordered(); }
+  FW_INLINE bool draws_classes() const { return Policy::kSegment == Segment::kClass && ordered(); }
   FW_INLINE bool has_factor() const {
     return Policy::kFactor == Factor::kOwn ||
            (Policy::kFactor == Factor::kWeight && graph.weight.data);
@@ -44,14 +44,14 @@ struct Job {
   }
 
   FW_INLINE int64_t position_of(int64_t candidate) const {
-    return Policy::kWindow == Window::kNone ? candidate : candidates.position(candidate);
+    return Policy::kSegment == Segment::kNone ? candidate : candidates.position(candidate);
   }
 
   FW_INLINE auto timeline() const {
     return Timeline<typename Policy::Key>{table.timeline, candidates.key, slope};
   }
 
-  // Of the weight's logarithm. The compiler lets it read numbers alone, so the host can.
+  // The slope of the weight's logarithm in the key. It reads no tensor, so the host computes it.
   FW_INLINE double slope_along_rows() const {
     if constexpr (Policy::kSloped) {
       Scope s{graph};

@@ -1,4 +1,4 @@
-// The keys that rows are sorted by, as 64-bit integers in the same order. So a window's limits are
+// The keys that rows are sorted by, as 64-bit integers in the same order. So a segment's limits are
 // exact for any mix of ints and floats, and for times in nanoseconds.
 #pragma once
 

@@ -1,8 +1,8 @@
 // The life of a walk: it begins, takes edges, may restart, and ends.
 #pragma once
 
+#include "core/segments.h"
 #include "core/weights.h"
-#include "core/windows.h"
 
 namespace flexiwalk {
 
@@ -25,11 +25,11 @@ FW_INLINE void make_new(const Job<Policy>& job, CursorOf<Policy>& c, int32_t pre
 template <class Policy>
 FW_INLINE void begin_walk(const Job<Policy>& job, CursorOf<Policy>& c, int64_t walk) {
   const Request& request = job.request;
-  // Field by field, or a copy would stall.
-  c.random = Random::stream(request.seed, request.stream_of(walk));
+  // Written field by field: copying a whole struct that was just written stalls the processor.
+  c.random = Random::sequence(request.seed, request.number_of(walk));
   c.walk = walk, c.position = 0, c.walker = {};
   if constexpr (Policy::kReadsIndex)
-    c.walker.index = request.indices ? request.indices[walk] : request.stream_of(walk);
+    c.walker.index = request.indices ? request.indices[walk] : request.number_of(walk);
   const int64_t start = request.start.integer(walk);
   if (FW_UNLIKELY(start < 0 || start >= job.graph.num_nodes)) {
     job.output.write_node(c, -1);
@@ -61,7 +61,7 @@ FW_INLINE bool may_stop_or_restart(const Job<Policy>& job) {
   return Policy::kStops || Policy::kRestarts || job.request.stop > 0 || job.request.restart > 0;
 }
 
-// Draws the stops, then the restarts. True if one of them, or a fault, took the step's place.
+// Draws the stops, then the restarts. True if a stop, a restart or a fault replaces this step.
 template <class Policy>
 FW_INLINE bool stop_or_restart(const Job<Policy>& job, CursorOf<Policy>& c) {
   const auto happens = [&](double chance) { return chance > 0 && c.random.uniform() < chance; };
@@ -108,7 +108,7 @@ FW_INLINE void take_edge(const Job<Policy>& job, CursorOf<Policy>& c, int32_t ds
   ++c.walker.step;
   Scope s = job.scope(c);
   key ? void(s.key = *key) : hand_key(job, s, candidate);
-  if constexpr (Policy::kWindow == Window::kRange) {
+  if constexpr (Policy::kSegment == Segment::kRange) {
     // In this copy the key stands for the edge, and the compiler drops the read of its position.
     if (s.ordered && Policy::Key::decode(s.key) != 0) return update_walker(job, s, c, candidate);
   }

@@ -1,6 +1,8 @@
-// A region beside the body of eRJS (core/rejection.h), for edges that the walker's past sets apart.
+// An extra region of eRJS's envelope (core/rejection.h), for the few edges to which the walker's
+// history gives a higher weight. Drawing those apart keeps the bound on all other edges low.
 //
-//   kVisited  holds what edges to visited nodes have above a cap, and is drawn from the trail;
+//   kVisited  holds what edges to visited nodes have above a cap, and is drawn from the walk's
+//             path so far (its trail);
 //   kLinked   holds a term linked() * edge_weight(walker.prev, edge.dst) that is added to the
 //             weight, and is drawn from the previous node's row by its weights.
 //

@@ -1,28 +1,31 @@
-// What a walk is to the engines: a small struct, which the compiler writes from Python.
+// The interface between the walk compiler and the engines. The compiler writes a user's Python
+// class as a `Policy` struct, and the engines are templates over that struct. The glossary in
+// docs/architecture.md defines the terms that these headers use.
 //
 //   struct Policy {
-//     static constexpr Factor kFactor;         // what edges are proposed by
-//     static constexpr Window kWindow;         // what rows are sorted by; see core/candidates.h
-//     static constexpr int kCopies;            // of each row in a label window, one for each form
+//     static constexpr Factor kFactor;         // the static factor, by which edges are proposed
+//     static constexpr Segment kSegment;       // how rows are ordered; see core/candidates.h
+//     static constexpr int kCopies;            // copies of each row: one per static factor's form
 //     static constexpr Outliers kOutliers;     // see core/outliers.h
-//     static constexpr bool kFactorsWeight;    // weight() is edge.weight times its value for 1
+//     static constexpr bool kFactorsWeight;    // weight() is proportional to edge.weight
 //     static constexpr bool kSplits;           // trials test rest() in place of weight()
-//     static constexpr bool kLogarithmic;      // it has log_weight() in place of weight()
-//     static constexpr bool kAccepts, kStops, kRestarts;  // it has acceptance(), stop(), restart()
-//     static constexpr bool kUpdates;          // its update() does something
-//     static constexpr bool kReadsEdge;        // trials or update() read more than its two ends
+//     static constexpr bool kLogarithmic;      // log_weight() replaces weight()
+//     static constexpr bool kAccepts;          // acceptance() exists
+//     static constexpr bool kStops, kRestarts; // stop() and restart() exist
+//     static constexpr bool kUpdates;          // update() does something
+//     static constexpr bool kReadsEdge;        // trials or update() read more than an edge's ends
 //     static constexpr bool kReadsIndex;       // State has an `index`, which the engines set
-//     static constexpr bool kTiesStepToPrev;   // its parts take step 0 to have no previous node
-//     static constexpr bool kScreens;          // the factor is costly; see cpu/screening.h
-//     static constexpr bool kSloped;           // it is exponential in the key; see core/timeline.h
-//     static constexpr bool kAsksAdjacency;    // it calls has_edge(walker.prev, edge.dst)
+//     static constexpr bool kTiesStepToPrev;   // the analysis assumed no previous node at step 0
+//     static constexpr bool kScreens;          // the static factor is slow; see cpu/screening.h
+//     static constexpr bool kSloped;           // the weight is exponential in the sort key
+//     static constexpr bool kAsksAdjacency;    // the walk calls has_edge(walker.prev, edge.dst)
 //     static constexpr bool kReadsLink;        // and edge_weight() of the same two nodes
-//     static constexpr bool kAsksReturn;       // it compares edge.dst with walker.prev
-//     static constexpr bool kBoundsPerKernel;  // bounds() is the same at all later steps
+//     static constexpr bool kAsksReturn;       // the walk compares edge.dst with walker.prev
+//     static constexpr bool kBoundsPerKernel;  // bounds() is the same at all steps but the first
 //     static constexpr bool kGuessesMean;      // bounds() gives wide intervals, not points
 //     static constexpr bool kFlat;             // trials would accept every candidate
-//     static constexpr const char* kArguments; // see Arguments
-//     struct State;
+//     static constexpr const char* kArguments; // see Arguments, below
+//     struct State;                            // the numbers that the walk's init() sets
 //     explicit Policy(const Arguments&);
 //     void init(Scope&, Walker<State>&) const;
 //     double weight(Scope&, const Walker<State>&, const Edge&) const;
@@ -30,16 +33,15 @@
 //     Bounds bounds(Scope&, const Walker<State>&) const;
 //   };
 //
-// The traits call for more methods, which take the same arguments:
+// Some traits call for more methods:
 //
-//   kOwn       factor()
-//   kScreens   factor_bound()
-//   kSplits    rest(), which is weight() over all that edges are proposed by
-//   a window   Key and key(); least_key() and greatest_key(), or class_factor() of a value
-//   kSloped    slope(), and has_slope() for a step; with kLogarithmic also
-//   log_weight_from_anchor(),
-//              which is a finite log_weight() less what its slope gives at the anchor
-//   outliers   outliers(), and linked()
+//   Factor::kOwn  factor(), the static factor
+//   kScreens      factor_bound(), a cheap upper limit on factor()
+//   kSplits       rest(), which is weight() divided by all that edges are proposed by
+//   a Segment     Key and key(); then least_key() and greatest_key(), or class_factor() with a Memo
+//   kSloped       slope() and has_slope(); see core/timeline.h. With kLogarithmic also
+//                 log_weight_from_anchor(): log_weight() less the slope's term at the anchor
+//   Outliers      outliers() and linked()
 #pragma once
 
 #include "core/candidates.h"
@@ -48,7 +50,8 @@
 
 namespace flexiwalk {
 
-// The part of the weight that depends on the edge alone.
+// The static factor, which is the part of the weight that depends on the edge alone: there is none,
+// it is edge.weight, or it is an expression of the walk's own.
 enum class Factor { kNone, kWeight, kOwn };
 
 enum class Outliers { kNone, kVisited, kLinked };

@@ -1,4 +1,4 @@
-// What lets one header serve the host and the device.
+// Macros and helpers that let one header compile for both the CPU and CUDA.
 #pragma once
 
 #include <math.h>

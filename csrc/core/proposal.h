@@ -16,14 +16,14 @@ enum class Proposal {
   kTimeline,  // through the sums along a sorted row
 };
 
-// These search for their edge, where the others find it in one read.
+// Whether a proposal must search for its edge. The others find their edge in one read.
 FW_INLINE constexpr bool descends(Proposal p) {
   return p == Proposal::kSums || p == Proposal::kTimeline;
 }
 
 template <class Policy>
 FW_INLINE Proposal proposal_of(const Job<Policy>& job) {
-  if (Policy::kWindow == Window::kRange && job.table.timeline &&
+  if (Policy::kSegment == Segment::kRange && job.table.timeline &&
       (job.has_factor() || job.slope != 0))
     return Proposal::kTimeline;
   if (!job.has_factor()) return Proposal::kUniform;
@@ -42,8 +42,8 @@ constexpr bool is_built([[maybe_unused]] Proposal p) {
 #endif
 }
 
-// Calls run(std::integral_constant<Proposal, ...>) for the job's proposal. Those that a policy
-// cannot have are not compiled.
+// Calls run(std::integral_constant<Proposal, ...>) for the job's proposal. Proposals that a
+// policy cannot have are not compiled.
 template <class Policy, class Run>
 void with_proposal(const Job<Policy>& job, Run&& run) {
   const Proposal proposal = proposal_of(job);
@@ -61,7 +61,7 @@ void with_proposal(const Job<Policy>& job, Run&& run) {
     run_if(std::integral_constant<Proposal, Proposal::kAlias>{});
     run_if(std::integral_constant<Proposal, Proposal::kSums>{});
   }
-  if constexpr (Policy::kWindow == Window::kRange &&
+  if constexpr (Policy::kSegment == Segment::kRange &&
                 (Policy::kFactor != Factor::kNone || Policy::kSloped))
     run_if(std::integral_constant<Proposal, Proposal::kTimeline>{});
   if (!has_run) __builtin_trap();  // or the output would be left unwritten
@@ -151,7 +151,7 @@ struct ClassOdds {
   }
 };
 
-// Both at once, where there is no room to keep the odds from trial to trial.
+// Works out the odds and draws a class, for an engine with no room to keep the odds between trials.
 template <Proposal kProposal, class Policy>
 FW_INLINE bool draw_class(const Job<Policy>& job, CursorOf<Policy>& c, Pool& pool) {
   ClassOdds<kProposal> odds;
@@ -176,7 +176,8 @@ FW_INLINE bool survives_thinning(const Job<Policy>& job, int32_t node, const Dar
   return dart.coin * 0x1p-32 < factor_of(job, node, dart.slot) / job.table.summary[node].max;
 }
 
-// A dart on its way down the sums. It comes in pieces so that the CPU can interleave many.
+// The state of one search of the block sums. It advances a read at a time, so that the CPU can
+// interleave many searches.
 template <Proposal kProposal>
 struct Descent {
   Pool pool;
@@ -268,7 +269,7 @@ FW_INLINE double width_of(const Job<Policy>& job, int32_t node, Row row, int64_t
   return width * (factor_of(job, node, edge) / job.table.summary[node].max);
 }
 
-// At least the width of all the edges to any one node, together.
+// An upper limit on the total width of the edges to any one node.
 template <Proposal kProposal, class Policy>
 FW_INLINE double pair_width(const Job<Policy>& job, int32_t node, Row row) {
   return edge_width<kProposal>(job.table, node, row) *

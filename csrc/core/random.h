@@ -1,5 +1,6 @@
-// One random stream per walk, so that threads, batches and grids cannot change a result.
-// Streams are Wang Yi's wyrand, started at a SplitMix64 hash (Steele, Lea and Flood, 2014).
+// One sequence of random numbers per walk, so that threads, batches and grids cannot change a
+// result. A sequence is Wang Yi's wyrand, started at a SplitMix64 hash (Steele, Lea and Flood,
+// 2014).
 #pragma once
 
 #include "core/portable.h"
@@ -46,7 +47,7 @@ FW_INLINE double portable_exp(double x) {
 struct Random {
   uint64_t state;
 
-  static FW_INLINE Random stream(uint64_t seed, uint64_t index) {
+  static FW_INLINE Random sequence(uint64_t seed, uint64_t index) {
     return {scramble(scramble(seed) + index * 0xd1342543de82ef95)};
   }
 

@@ -1,14 +1,16 @@
 // eRJS: rejection sampling under an estimated bound (Park et al., EuroSys 2026, section 3.3).
 //
-// A trial throws a dart at an envelope that covers the weights, and keeps the edge if the dart
-// lands under its weight. Any cover gives the same distribution, so trials may stop at any count.
+// A trial draws a random point (a dart) in an envelope that covers the weights, and keeps the edge
+// if the dart lands under that edge's weight. Any envelope gives the same distribution, so a step
+// may give up after any number of trials and scan its row. The envelope has three regions:
 //
 //   body    spans every edge, as the proposal weighs them, up to the bound for the common case;
 //   back    holds what edges back to the previous node have above the body;
 //   near    holds the same for the previous node's neighbours, and is drawn from *its* row.
 //
 // The last two are KnightKing's outlier folding (Yang et al., SOSP 2019). Areas are in units where
-// the body is one wide. A trial comes in pieces so that the CPU can interleave many walkers.
+// the body is one wide. A trial is split into small functions so that the CPU can interleave many
+// walkers.
 #pragma once
 
 #include "core/outliers.h"
@@ -17,8 +19,8 @@ namespace flexiwalk {
 
 enum Kind { kFar, kNear, kBack };
 
-// Bounds made safe to act on: a dart under `lo` is accepted, and one at or over `hi` rejected,
-// unseen.
+// Checked bounds: a dart under `lo` is accepted, and one at or over `hi` is rejected, without
+// running the walk's code.
 struct Limits {
   double lo[3], hi[3];
   double mean;  // of the edges that are not kBack
@@ -54,7 +56,7 @@ FW_INLINE Limits limits_of(const Job<Policy>& job, const CursorOf<Policy>& c, Ro
   if (Policy::kScreens) s.must_scan |= lesser(b.far.lo, lesser(b.near.lo, b.back.lo)) < 0;
   if (Policy::kSplits && FW_UNLIKELY(s.must_scan || limits.top == 0))
     return {{0, 0, 0}, {0x1p999, 0x1p999, 0x1p999}, 0, 0x1p999};
-  if (Policy::kWindow == Window::kLabel && !job.ordered() && job.candidates.num_labels)
+  if (Policy::kSegment == Segment::kLabel && !job.ordered() && job.candidates.num_labels)
     limits.mean *= 2.0 / job.candidates.num_labels;  // the intervals took half the edges to match
   if (FW_UNLIKELY(suspect)) {
     // Every proposed edge is now evaluated, so that an invalid weight is reported.
@@ -92,7 +94,7 @@ FW_INLINE Envelope envelope_of(const Job<Policy>& job, const CursorOf<Policy>& c
 template <class Policy>
 constexpr bool kCanFold =
     (Policy::kAsksAdjacency || Policy::kAsksReturn || Policy::kOutliers != Outliers::kNone) &&
-    Policy::kWindow == Window::kNone && !Policy::kScreens;
+    Policy::kSegment == Segment::kNone && !Policy::kScreens;
 
 // The node that a dart in the near region proposes, or kNoNode. Each neighbour counts once.
 FW_INLINE int32_t proposed_neighbour(const Graph& graph, int32_t prev, const Dart& dart) {
@@ -113,13 +115,13 @@ FW_INLINE Verdict judge(const Limits& limits, Kind kind, double height) {
   return {height < limits.lo[kind], height >= limits.hi[kind]};
 }
 
-// Before the adjacency test, which most darts never need.
+// Judges a dart by the bounds alone. Most darts are decided here, and need no adjacency test.
 FW_INLINE Verdict judge_unplaced(const Limits& limits, double height) {
   return {height < lesser(limits.lo[kFar], limits.lo[kNear]),
           height >= greater(limits.hi[kFar], limits.hi[kNear])};
 }
 
-// The last resort for a dart in the body. A fault is left in the scope.
+// Runs the walk's code for a dart that the bounds did not decide. Any fault is left in the scope.
 template <Proposal kProposal, class Policy>
 FW_INLINE bool under_weight(const Job<Policy>& job, Scope& s, const CursorOf<Policy>& c, Row row,
                             const Dart& dart, bool near) {

@@ -1,4 +1,4 @@
-// A batch of walks as it is asked for: where they start, their random streams, and the options.
+// A batch of walks as it is asked for: where they start, their numbers, and the options.
 #pragma once
 
 #include "core/policy.h"
@@ -14,12 +14,12 @@ struct Request {
   uint64_t seed, first_walk;
   double restart, stop, cost_ratio;
   Sampler sampler;
-  Array prev;              // absent unless given
-  const int64_t* streams;  // if null, walk i has stream first_walk + i
-  const int64_t* indices;  // each walk's walker.index; if null, that is the number of its stream
+  Array prev;                   // absent unless given
+  const int64_t* walk_numbers;  // which pick the random sequences; if null, 0, 1, 2...
+  const int64_t* indices;       // each walk's walker.index; if null, the walk's number
 
-  FW_INLINE uint64_t stream_of(int64_t walk) const {
-    return first_walk + (streams ? streams[walk] : walk);
+  FW_INLINE uint64_t number_of(int64_t walk) const {
+    return first_walk + (walk_numbers ? walk_numbers[walk] : walk);
   }
 };
 

@@ -29,12 +29,12 @@ struct Reservoir {
 };
 
 // Keeps the products (static weight) * (policy weight) within the range where keys are safe.
-// Products outside it sit out a pass, which is repeated at their scale. That takes at most three
-// passes, and depends on the weights alone, so it biases nothing.
+// Products outside the range are skipped, and the pass is repeated at their scale. This takes at
+// most three passes, and depends on the weights alone, so it biases nothing.
 struct Scale {
   static constexpr int32_t kNone = INT32_MIN;
   int32_t shift = 0;
-  int32_t stray = kNone;  // the largest exponent that sat out
+  int32_t stray = kNone;  // the largest exponent that was skipped
 
   FW_INLINE double apply(double a, double b) {
     double product = a * b;

@@ -1,4 +1,4 @@
-// What a walk's compiled code runs in.
+// The environment of a walk's compiled code: the graph's functions, and a place to record a fault.
 #pragma once
 
 #include "core/graph.h"
@@ -143,7 +143,7 @@ struct Scope {
     return graph.summary ? graph.summary[node].sum : graph.row(node).size;
   }
 
-  // At least edge_weight(node, v), for any v.
+  // An upper limit on edge_weight(node, v), for any v.
   FW_INLINE double pair_weight(int64_t node, Site site) const {
     if (!exists(node, site)) return 0;
     return graph.summary ? graph.summary[node].max * graph.summary[node].relative_pair : 1;
@@ -163,7 +163,7 @@ struct Scope {
     if (lender) {
       if (!FW_UNLIKELY(src != searched || !bitmap || !is_node(dst))) return is_marked(dst);
       if (src != searched) searched = src, searches = 0, bitmap = nullptr;
-      // It asks at the second search, the fourth, the eighth and so on.
+      // Asks for a bitmap at the second search of the same row, the fourth, the eighth and so on.
       if (++searches > 1 && !(searches & (searches - 1)) && is_node(src))
         borrow_bitmap(src, searches);
     }

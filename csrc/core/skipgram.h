@@ -45,7 +45,9 @@ struct Training {
   double* totals;  // for each worker: the loss, and the number of (centre, context) pairs
   Shards shards;
 
-  FW_INLINE Random stream(int64_t walk) const { return Random::stream(seed, first_walk + walk); }
+  FW_INLINE Random random_of(int64_t walk) const {
+    return Random::sequence(seed, first_walk + walk);
+  }
 
   FW_INLINE float rate(int64_t walk) const {
     return first_rate + (last_rate - first_rate) * walk / num_walks;

@@ -1,5 +1,5 @@
-// What lets a step propose edges by their static factor: the graph's weight, or the part of a
-// walk's weight that depends on the edge alone.
+// The table from which a step proposes edges in proportion to their static factor. That factor is
+// the graph's weight, or the part of a walk's weight that depends on the edge alone.
 //
 // A table is filled node by node. The CPU does that when a walker first arrives. See cpu/filler.h.
 #pragma once
@@ -11,7 +11,7 @@
 namespace flexiwalk {
 
 // A node is kUntabled if its factors are invalid or out of scale. Its steps are scans, which run
-// the walk's own code and so raise exactly what that raises.
+// the walk's own code and so raise exactly the errors that Python would.
 enum class NodeState : uint8_t { kEmpty, kReady, kUntabled, kFilling };
 
 struct Table {

@@ -1,7 +1,7 @@
-// Proposals within a window of a row that is sorted by a key, such as a time.
+// Proposals within a segment of a row that is sorted by a key, such as a time.
 //
-// An edge weighs factor * exp(slope * distance along the row). Each holds the logarithm of the sum
-// from itself to the row's end, so a draw is a bisection, and nothing underflows. The sum is
+// An edge weighs factor * exp(slope * distance along the row). Each edge holds the logarithm of the
+// sum from itself to the row's end, so a draw is a bisection, and nothing underflows. The sum is
 // measured at its heavy end: at the edge's own key if weights fall along the row, and at the row's
 // last if they rise. Only differences of keys enter, which keeps large times exact.
 #pragma once
@@ -22,9 +22,9 @@ struct Timeline {
 
   FW_INLINE bool falls() const { return slope < 0; }
 
-  // Where the sum from the start of `window` is measured.
-  FW_INLINE int64_t anchor(Row row, Row window) const {
-    return falls() ? window.begin : row.end() - 1;
+  // Where the sum from the start of `segment` is measured.
+  FW_INLINE int64_t anchor(Row row, Row segment) const {
+    return falls() ? segment.begin : row.end() - 1;
   }
 
   // The sum from `i` on, measured as that from `first` is.

@@ -16,7 +16,7 @@ FW_INLINE WalkerOf<Policy> standing_at(int32_t node) {
   return walker;
 }
 
-// What a candidate out of `node` is proposed by. NaN if the walk's code cannot say.
+// The static factor of a candidate out of `node`, or NaN if the walk's code faults.
 template <class Policy>
 FW_INLINE double factor_of(const Job<Policy>& job, int32_t node, int64_t candidate,
                            BitmapLender* lender = nullptr) {
@@ -50,7 +50,7 @@ FW_INLINE bool write_key(const Job<Policy>& job, int32_t node, int64_t position,
   return !s.fault && Policy::Key::is_valid(key);
 }
 
-// It cannot fault, since the policy's log_weight() has not.
+// This cannot fault, because log_weight() has already run on the same edge without a fault.
 template <class Policy>
 FW_DEVICE_CALL double log_weight_from_anchor(const Job<Policy>& job, WalkerOf<Policy> walker,
                                              int32_t dst, int64_t position, int64_t anchor,

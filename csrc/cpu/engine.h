@@ -28,7 +28,7 @@ void run_thread(const Job<Policy>& job, const Vectors& vectors, int64_t threads)
   const KernelLimits limits = kernel_limits(job);
   with_proposal(job, [&](auto proposal) {
     if constexpr (kRunsInLanes<Policy, proposal>) {
-      if constexpr (Policy::kWindow == Window::kLabel && Policy::kFlat) {
+      if constexpr (Policy::kSegment == Segment::kLabel && Policy::kFlat) {
         if (planning_of<proposal>(job, limits) == Planning::kNone)
           return FlatLoop<Policy, proposal>(job, threads).run();
       }
@@ -36,7 +36,7 @@ void run_thread(const Job<Policy>& job, const Vectors& vectors, int64_t threads)
     } else if constexpr (proposal == Proposal::kTimeline) {
       RangeLoop<Policy, proposal>(job, threads, vectors.later_edges).run();
     } else {
-      if constexpr (Policy::kWindow == Window::kRange && proposal == Proposal::kUniform) {
+      if constexpr (Policy::kSegment == Segment::kRange && proposal == Proposal::kUniform) {
         if (job.ordered())
           return RangeLoop<Policy, proposal>(job, threads, vectors.later_edges).run();
       }

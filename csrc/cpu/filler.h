@@ -20,7 +20,7 @@ class Filler {
     const Row row = graph.row(node);
     const Scratch scratch = room(row.size);
     if (!claim(table, node, [] { return false; })) return;
-    if (graph.weight.element == Element::kF32 && !graph.weight_by_id && !candidates.windowed()) {
+    if (graph.weight.element == Element::kF32 && !graph.weight_by_id && !candidates.segmented()) {
       for (int64_t i = 0; i < row.size; ++i)
         scratch.factors[i] = graph.weight.at<float>(row.begin + i);
     } else {
@@ -34,7 +34,7 @@ class Filler {
   // For a table of whatever the job's edges are proposed by. A cancelled node stays empty.
   template <class Policy>
   FW_COLD void fill(const Job<Policy>& job, int32_t node, Cancellation& cancellation) {
-    if constexpr (Policy::kFactor == Factor::kOwn || Policy::kWindow == Window::kRange) {
+    if constexpr (Policy::kFactor == Factor::kOwn || Policy::kSegment == Segment::kRange) {
       const Row row{job.whole_row(node).begin, job.graph.row(node).size * job.copies()};
       const Scratch scratch = room(row.size);
       const auto is_cancelled = [&] { return cancellation.is_due(Cancellation::kWorkOfARound); };

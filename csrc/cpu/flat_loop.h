@@ -76,7 +76,7 @@ class FlatLoop : Worker<Policy> {
     if (Policy::kAccepts && slot.decides && !decide(slot)) return;
     if (may_end_early && stop_or_restart(job, c)) return after_step(slot);
     bool faulty;
-    const Row row = window_of(job, c, slot.group, faulty);
+    const Row row = segment_of(job, c, slot.group, faulty);
     if (FW_UNLIKELY(row.size == 0 || faulty ||
                     !this->template is_tabled<kProposal>(c.walker.node) ||
                     !(Policy::kBoundsPerKernel || limits_of(job, c, row).flat()))) {

@@ -26,7 +26,7 @@ class KeySearch {
   }
 
   FW_INLINE bool visit(const int64_t* keys) {
-    const int64_t first = window_.begin, end = window_.end();
+    const int64_t first = probe_.begin, end = probe_.end();
     const bool left = (keys[first] >= wanted_) & (first > row_.begin);
     const bool right = (keys[end - 1] < wanted_) & (end < row_.end());
     if (!(left | right)) {
@@ -49,13 +49,13 @@ class KeySearch {
     const int64_t place = row_.begin + lesser<int64_t>(share * row_.size, row_.size - 1);
     const int64_t line = (place - (size - kLine) / 2) & -kLine;
     const int64_t first = greater(line, row_.begin);
-    window_ = {first, lesser(line + size, row_.end()) - first};
-    prefetch(keys + first), prefetch(keys + window_.end() - 1);
+    probe_ = {first, lesser(line + size, row_.end()) - first};
+    prefetch(keys + first), prefetch(keys + probe_.end() - 1);
   }
 
   Row row_;        // narrows; the answer is in it or at its end
   KeyRange ends_;  // below the wanted key, and at least that
-  Row window_;     // what the next visit reads
+  Row probe_;      // what the next visit reads
   int64_t wanted_;
   int32_t visits_;
 };

@@ -16,7 +16,7 @@ namespace flexiwalk::cpu {
 template <class Policy, Proposal kProposal>
 constexpr bool kRunsInLanes =
     (kProposal == Proposal::kUniform || kProposal == Proposal::kAlias) &&
-    Policy::kWindow != Window::kRange && Policy::kOutliers == Outliers::kNone;
+    Policy::kSegment != Segment::kRange && Policy::kOutliers == Outliers::kNone;
 
 // The public methods are the parts of a round, in order.
 template <class Policy, Proposal kProposal>
@@ -41,7 +41,7 @@ class LaneTeam {
     if (!alive()) return;
     scanning_ = 0;
     plan();
-    if constexpr (Policy::kWindow == Window::kClass) draw_classes();
+    if constexpr (Policy::kSegment == Segment::kClass) draw_classes();
     throwing_ = w_.alive & ~w_.altered & ~scanning_;
     w_.worker.counts[kTrials] += count_of(throwing_);
     const Mask unsure = w_.passes.draw(lanes_, w_.pool_sizes(), w_.count,
@@ -89,7 +89,7 @@ class LaneTeam {
     back_ = kTellsBack ? back : 0;
     accepted_ &= choose(back_, under[kBack], under[kFar] & under[kNear]);
     open_ = aimed_ & ~accepted_ & ~choose(back_, over[kBack], over[kFar] & over[kNear]);
-    if (Policy::kWindow == Window::kLabel && !job_.candidates.windowed() && graph.label.data)
+    if (Policy::kSegment == Segment::kLabel && !job_.candidates.segmented() && graph.label.data)
       for_lanes(open_, [&](unsigned i) { prefetch(graph.label.address(w_.dart(i, 0).slot)); });
     if constexpr (Policy::kAsksAdjacency) adjacency_.ask(w_.passes, w_.count, open_ & ~first);
     if constexpr (kCanFold<Policy>) {
@@ -172,7 +172,7 @@ class LaneTeam {
   }
 
   FW_INLINE void find_rows(Mask fresh) {
-    if constexpr (Policy::kWindow == Window::kNone && !Policy::kTiesStepToPrev) {
+    if constexpr (Policy::kSegment == Segment::kNone && !Policy::kTiesStepToPrev) {
       const int64_t* const rowptr = job_.graph.rowptr;
       uint64_t widest = 0;
       for_lanes_or_all(fresh, w_.count, [&](size_t i) {
@@ -186,8 +186,8 @@ class LaneTeam {
     } else {
       for_most_lanes(fresh, [&](size_t i) {
         bool faulty;
-        const int64_t group = Policy::kWindow == Window::kNone ? lanes_.node[i] : w_.groups[i];
-        const Row row = window_of(job_, w_.cursor(i), group, faulty);
+        const int64_t group = Policy::kSegment == Segment::kNone ? lanes_.node[i] : w_.groups[i];
+        const Row row = segment_of(job_, w_.cursor(i), group, faulty);
         put_row(i, row);
         if (FW_UNLIKELY(faulty || !fits(row))) queue_scan(i, row);
       });
@@ -261,7 +261,7 @@ class LaneTeam {
   LaneAdjacency adjacency_;
   LaneRegions<Policy, kProposal> regions_;
   Row scanned_[kLanes];
-  ClassOdds<kProposal> odds_[Policy::kWindow == Window::kClass ? kLanes : 1];
+  ClassOdds<kProposal> odds_[Policy::kSegment == Segment::kClass ? kLanes : 1];
 };
 
 template <class Policy, Proposal kProposal>

@@ -41,7 +41,7 @@ Planning planning_of(const Job<Policy>& job, const KernelLimits& limits) {
     }
     return Planning::kByAge;
   }
-  const bool sees_its_group = Policy::kWindow == Window::kNone || job.candidates.windowed();
+  const bool sees_its_group = Policy::kSegment == Segment::kNone || job.candidates.segmented();
   return may_be_flat && Policy::kFlat && sees_its_group ? Planning::kNone : Planning::kByStep;
 }
 

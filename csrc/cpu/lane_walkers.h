@@ -15,7 +15,7 @@ template <class Policy, Proposal kProposal>
 class LaneWalkers {
  public:
   using Cursor = CursorOf<Policy>;
-  static constexpr bool kHasClasses = Policy::kWindow == Window::kClass;
+  static constexpr bool kHasClasses = Policy::kSegment == Segment::kClass;
 
   Lanes lanes;
   Worker<Policy>& worker;
@@ -26,7 +26,7 @@ class LaneWalkers {
   Mask altered = 0;              // by scalar code in this round, which they then sit out
   int64_t begins[kLanes];        // of the steps' rows
   int64_t class_begins[kLanes];  // of the classes that were drawn
-  int64_t groups[kLanes];        // under a label window
+  int64_t groups[kLanes];        // under a label segment
 
   LaneWalkers(Worker<Policy>& worker, const LanePasses& passes, int count)
       : worker(worker), job(worker.job), passes(passes), count(count), alive(first_lanes(count)) {
@@ -83,7 +83,7 @@ class LaneWalkers {
  private:
   // Such a walk's code runs at every move, so its cursors are always up to date.
   static constexpr bool kMovesByCursor =
-      Policy::kUpdates || Policy::kAccepts || Policy::kWindow != Window::kNone;
+      Policy::kUpdates || Policy::kAccepts || Policy::kSegment != Segment::kNone;
 
   FW_INLINE void commit(int lane) {
     const Cursor& c = cursors_[lane];

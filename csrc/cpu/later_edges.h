@@ -1,7 +1,7 @@
 // For rows sorted by a key: how many of the next node's edges come after each edge.
 //
-// A walker whose window begins at the key of the edge that it took, as in a temporal walk, then
-// needs no search. The window's limit is compared with that key each time, so any walk may use the
+// A walker whose segment begins at the key of the edge that it took, as in a temporal walk, then
+// needs no search. The segment's limit is compared with that key each time, so any walk may use the
 // counts, and they change no draw.
 #pragma once
 

@@ -72,7 +72,7 @@ class RangeLoop : Worker<Policy> {
     if (is_due(kFindBegin)) has_begin = !slot.key_search.visit(keys_);
     if (has_begin) stage = kFindEnd, has_end = !begin_to_find_end(slot);
     if (is_due(kFindEnd)) has_end = !slot.key_search.visit(keys_);
-    return has_end ? aim_at_window(slot) : stage;
+    return has_end ? aim_at_segment(slot) : stage;
   }
 
   FW_COLD Stage renew(Slot& slot) {
@@ -125,7 +125,7 @@ class RangeLoop : Worker<Policy> {
     return false;
   }
 
-  FW_INLINE Stage aim_at_window(Slot& slot) {
+  FW_INLINE Stage aim_at_segment(Slot& slot) {
     const Row row = {slot.row.begin, slot.row.size = slot.key_search.found - slot.row.begin};
     if (FW_UNLIKELY(row.size == 0)) return scan(slot);
     slot.failures = -1;

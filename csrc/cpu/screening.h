@@ -3,7 +3,7 @@
 // Filling a hub's row can then cost far more than a short call's walks. So a few uniform edges are
 // first tested against the bound, and only if all fail is the row filled. The edge follows the
 // factor either way, and the tests are made whether or not the row is filled, so earlier calls
-// change nothing.
+// change nothing. running/tables.py chooses this only where a whole table would take long to fill.
 #pragma once
 
 #include "core/proposal.h"

@@ -10,7 +10,7 @@
 namespace flexiwalk::cpu {
 
 class Search {
-  static constexpr int64_t kWindow = 16;  // edges read in one visit
+  static constexpr int64_t kProbeSize = 16;  // edges read in one visit
   static constexpr int kGuesses = 4;
 
  public:
@@ -26,8 +26,8 @@ class Search {
   // False if it needs another visit. Otherwise `edge` is the first edge to the node, or -1.
   FW_INLINE bool visit(const Graph& graph, int32_t node, int64_t& edge) {
     const int32_t* col = graph.col;
-    const int64_t first = window_, end = lesser(first + kWindow, row.end());
-    if (row.size > kWindow) {
+    const int64_t first = probe_, end = lesser(first + kProbeSize, row.end());
+    if (row.size > kProbeSize) {
       const bool left = (col[first] >= node) & (first > row.begin);
       const bool right = (col[end - 1] < node) & (end < row.end());
       if (left | right) {
@@ -47,12 +47,12 @@ class Search {
   FW_INLINE void aim(const int32_t* col, int32_t node) {
     const float share = visits_++ < kGuesses ? (node - low_) / greater(high_ - low_, 1.f) : 0.5f;
     const int64_t place = lesser(greater(share, 0.f), 1.f) * row.size;
-    window_ = row.begin + greater<int64_t>(lesser(place - kWindow / 2, row.size - kWindow), 0);
-    prefetch(col + window_);
-    prefetch(col + window_ + kWindow - 1);
+    probe_ = row.begin + greater<int64_t>(lesser(place - kProbeSize / 2, row.size - kProbeSize), 0);
+    prefetch(col + probe_);
+    prefetch(col + probe_ + kProbeSize - 1);
   }
 
-  int64_t window_;
+  int64_t probe_;
   float low_, high_;  // about the nodes at the two ends of `row`
   int32_t visits_;
 };

@@ -105,7 +105,7 @@ class ShardedSkipGram {
     Pool& pool = pools_[window.subject];
     if (FW_UNLIKELY(pool.contexts.empty())) {
       pool.contexts.resize(most_contexts_);
-      pool.random = Random::stream(random.bits(), 0);
+      pool.random = Random::sequence(random.bits(), 0);
       draw_negatives(pool, window.subject);
     }
     pool.size += copy_contexts(window, size, &pool.contexts[pool.size]);
@@ -113,7 +113,7 @@ class ShardedSkipGram {
   }
 
   FW_INLINE void train_walk(int64_t walk, int64_t next) {
-    Random random = t_.stream(walk);
+    Random random = t_.random_of(walk);
     const float rate = t_.rate(walk), pooled = t_.negatives / (t_.negatives + 1.0f);
     int64_t size = 0, own = 0, centres = 0, noisy = 0;
     t_.subsample(walk, random, [&](int32_t node) { nodes_[size++] = node; });

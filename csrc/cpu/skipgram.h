@@ -30,7 +30,7 @@ class SkipGram {
   }
 
   FW_INLINE void train_walk(int64_t walk) {
-    Random random = t_.stream(walk);
+    Random random = t_.random_of(walk);
     nodes_.clear();
     t_.subsample(walk, random, [&](int32_t node) { nodes_.push_back(node); });
     const int64_t size = nodes_.size();

@@ -141,7 +141,7 @@ class TrialLoop : Worker<Policy> {
     const auto& c = slot->cursor;
     const int64_t group = slot->row.begin;
     bool faulty;
-    slot->row = window_of(job, c, group, faulty);
+    slot->row = segment_of(job, c, group, faulty);
     return slot->row.size > 0 && !faulty && (kScreens || ready_table(slot, group));
   }
 
@@ -228,7 +228,7 @@ class TrialLoop : Worker<Policy> {
     }
     Pool pool{slot->row};
     if constexpr (kDescends) pool = slot->descent.pool;
-    if constexpr (Policy::kWindow == Window::kClass) {
+    if constexpr (Policy::kSegment == Segment::kClass) {
       if (job.draws_classes() && !draw_class<kProposal>(job, c, pool)) return queue_scan(slot);
     }
     if constexpr (kDescends) {

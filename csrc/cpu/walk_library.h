@@ -28,7 +28,7 @@ struct Registered : CompiledWalk {
 
   static bool write_some_keys(const Call& call, Row nodes, int64_t* keys) {
     bool are_valid = true;
-    if constexpr (Policy::kWindow != Window::kNone) {
+    if constexpr (Policy::kSegment != Segment::kNone) {
       const Job<Policy> job = call.job<Policy>();
       for (int64_t node = nodes.begin; node < nodes.end(); ++node) {
         const Row row = job.graph.row(node);

@@ -92,9 +92,9 @@ class Worker {
 
   FW_INLINE void prefetch_block(Row block) const {
     const Graph& graph = job.graph;
-    const Array& first_read = job.candidates.windowed() ? job.candidates.origin
-                              : graph.weight_by_id      ? graph.id
-                                                        : graph.weight;
+    const Array& first_read = job.candidates.segmented() ? job.candidates.origin
+                              : graph.weight_by_id       ? graph.id
+                                                         : graph.weight;
     for (const int64_t end : {block.begin, block.end() - 1}) {
       prefetch(job.candidates.col + end);
       if (first_read.data) prefetch(first_read.address(end));
@@ -110,7 +110,7 @@ class Worker {
     const auto walker = c.walker;
     const Row previous = walker.prev < 0 ? Row{0, 0} : graph.row(walker.prev);
     // Two sorted rows of like size are cheaper to merge than to search.
-    const bool merges = !job.candidates.windowed() && previous.size < 4 * row.size;
+    const bool merges = !job.candidates.segmented() && previous.size < 4 * row.size;
     Scope s = job.scope(c);
     find_top_log(job, s, walker, row, Solo{});
     Random random = c.random;

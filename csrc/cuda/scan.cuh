@@ -27,7 +27,7 @@ __device__ __forceinline__ void scan(const Job<Policy>& job, CursorOf<Policy>& c
     count(job.report, kScannedEdges, row.size);
   }
   row = broadcast(row, leader);
-  Random random = Random::stream(broadcast(seed, leader), warp.member);
+  Random random = Random::sequence(broadcast(seed, leader), warp.member);
   const auto walker = broadcast(c.walker, leader);
   Scope s = job.scope(c);
   s.cell = broadcast(s.cell, leader);

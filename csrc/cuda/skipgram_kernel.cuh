@@ -98,7 +98,7 @@ static __global__ void skipgram_kernel(const __grid_constant__ Training t, int64
     const Scratch scratch{own, own + t.width, reals, reals + (1 + t.negatives) * kLanes};
     double loss = 0, pairs = 0;
     for (int64_t walk = worker; walk < t.num_walks; walk += workers) {
-      Random random = t.stream(walk);
+      Random random = t.random_of(walk);
       int64_t size = 0;
       t.subsample(walk, random, [&](int32_t node) {
         if (lane() == 0) scratch.nodes[size] = node;

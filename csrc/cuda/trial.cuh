@@ -160,7 +160,7 @@ FW_INLINE int64_t trial(const Job<Policy>& job, Scope& s, CursorOf<Policy>& c, P
     }
     return (dst = dart.dst) == kNoNode ? -1 : settle<kProposal>(job, s, c, row, plan, height, dst);
   }
-  if constexpr (Policy::kWindow == Window::kClass) {
+  if constexpr (Policy::kSegment == Segment::kClass) {
     if (job.draws_classes() && !draw_class<kProposal>(job, c, pool)) return s.fault = 1, -1;
   }
   throw_dart<kProposal>(job, c.random, c.walker.node, pool, dart);

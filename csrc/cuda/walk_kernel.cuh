@@ -67,7 +67,7 @@ __device__ __forceinline__ Phase run_trial(const Job<Policy>& job, CursorOf<Poli
 template <Proposal kProposal, class Policy>
 __device__ __forceinline__ Pool refreshed(const Job<Policy>& job, const CursorOf<Policy>& c,
                                           Pool pool) {
-  if (Policy::kWindow != Window::kNone) return pool;
+  if (Policy::kSegment != Segment::kNone) return pool;
   const int32_t node = c.walker.node;
   return {job.graph.row(node), kProposal == Proposal::kSums ? job.table.total(node) : 0};
 }
@@ -83,7 +83,7 @@ __device__ __forceinline__ Phase run_round(const Job<Policy>& job, Settings sett
   }
   bool faulty;
   const int64_t group = group_of(job, c);
-  Pool pool{window_of(job, c, group, faulty)};
+  Pool pool{segment_of(job, c, group, faulty)};
   if (pool.row.size == 0) return meet_dead_end(job, c), Phase::kFresh;
   if (kProposal != Proposal::kUniform && job.table.state)
     faulty |= job.table.state[c.walker.node] != NodeState::kReady;

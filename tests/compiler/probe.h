@@ -1,9 +1,9 @@
 // An engine that does not walk. For a given path it reports what the policy computes for each edge.
 //
-// `start` is the path's first node, and `streams` the positions of its edges, then -1. A row of
-// `edges` receives, as doubles: weight, fault, lower bound, upper bound, suspect, in the window,
-// all that the edge is proposed by, the residual, whether those two may be used, and the term that
-// is added to their product.
+// `start` is the path's first node, and `walk_numbers` the positions of its edges, then -1. A row
+// of `edges` receives, as doubles: weight, fault, lower bound, upper bound, suspect, in the
+// segment, all that the edge is proposed by, the residual, whether those two may be used, and the
+// term that is added to their product.
 #pragma once
 
 #include "bindings/walk.h"
@@ -28,7 +28,7 @@ struct Probe {
   static double proposed_by(const Job<Policy>& job, Scope& s, const CursorOf<Policy>& c,
                             int64_t i) {
     double factor = factor_of(job, c.walker.node, i);
-    if constexpr (Policy::kWindow == Window::kClass) {
+    if constexpr (Policy::kSegment == Segment::kClass) {
       const Candidates& candidates = job.candidates;
       Memo memo;
       const Row groups = candidates.groups_of(c.walker.node);
@@ -56,9 +56,9 @@ struct Probe {
     int64_t cells[kCells] = {};
     given.report = {cells};
     Job<Policy> job = given;
-    const int64_t* path = job.request.streams;
+    const int64_t* path = job.request.walk_numbers;
     double* out = reinterpret_cast<double*>(job.output.edges);
-    job.request.streams = job.output.edges = nullptr;
+    job.request.walk_numbers = job.output.edges = nullptr;
     job.candidates = {job.graph.rowptr, job.graph.col};
     CursorOf<Policy> c;
     begin_walk(job, c, 0);
@@ -67,9 +67,9 @@ struct Probe {
     const auto& walker = c.walker;
     bool faulty;
     const Row row = job.graph.row(walker.node),
-              window = window_of(given, c, group_of(given, c), faulty);
+              segment = segment_of(given, c, group_of(given, c), faulty);
     Scope scope = given.scope(c);
-    if (window.size) set_anchor(given, scope, c, window);
+    if (segment.size) set_anchor(given, scope, c, segment);
     const Bounds bounds = job.policy.bounds(scope, walker);
     for (int64_t edge = row.begin; edge < row.end(); ++edge, out += 10) {
       const int32_t dst = job.graph.col[edge];
@@ -86,7 +86,7 @@ struct Probe {
           out[9] =
               link * job.policy.linked(term, walker, edge_at(job.graph, walker.node, dst, edge));
       }
-      for (int64_t i = window.begin; i < window.end(); ++i) {
+      for (int64_t i = segment.begin; i < segment.end(); ++i) {
         if (given.candidates.position(i) != edge) continue;
         trial.anchor = proposal.anchor = scope.anchor;
         hand_key(given, trial, i);

@@ -211,7 +211,7 @@ def test_a_short_call_works_out_a_costly_factor_for_few_edges(screens):
         (torch.tensor([math.nan, 0, 1, 2]), torch.tensor([0.0])),
     ],
 )
-def test_a_window_ends_exactly_at_its_limit(device, time, now):
+def test_a_segment_ends_exactly_at_its_limit(device, time, now):
     graph, walk = (
         Edges([(0, i) for i in range(1, 5)]).graph(device),
         literature.InTimeOrder(time, now),

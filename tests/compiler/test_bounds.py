@@ -71,10 +71,12 @@ def compare(graph, walk, seed, seen):
     walker, path = python.begin(choose.randrange(6)), []
     while len(path) < 4 and (edges := python.graph.edges(walker.node)):
         plan = find_plan(graph, walk, Options(return_edges=True, live=seed % 3 == 0))
-        streams = torch.tensor([*path, -1])
-        table = plan.run(plan.batch([walker.start], 10 * len(edges), 0, streams=streams))[1]
+        walk_numbers = torch.tensor([*path, -1])
+        table = plan.run(plan.batch([walker.start], 10 * len(edges), 0, walk_numbers=walk_numbers))[
+            1
+        ]
         for edge, row in zip(edges, table.view(torch.float64).view(-1, 10).tolist(), strict=True):
-            value, fault, lo, hi, suspect, in_window, factor, residual, splits, added = row
+            value, fault, lo, hi, suspect, in_segment, factor, residual, splits, added = row
             scale = edge.weight if analysis.factors_weight else 1
             expected, where = (
                 python_weight(python, walker, edge),
@@ -88,9 +90,9 @@ def compare(graph, walk, seed, seen):
                 continue
             assert not fault, where
             assert value * scale == pytest.approx(expected, rel=1e-13, abs=1e-319), where
-            if not in_window:
+            if not in_segment:
                 assert expected == 0, where
-                seen["outside the window"] += 1
+                seen["outside the segment"] += 1
             elif not (splits and 0 <= factor < math.inf):
                 continue  # the step is a scan
             elif analysis.plain.rest and factor == 0:
@@ -119,7 +121,7 @@ def test_values_agree_and_bounds_enclose_them(classes, monkeypatch):
         for seed in range(12):
             compare(graph, dataclasses.replace(walk, **values(seed)), seed, seen)
     assert (
-        min(seen[key] for key in ("faults", "finite", "trusted", "split", "outside the window"))
+        min(seen[key] for key in ("faults", "finite", "trusted", "split", "outside the segment"))
         > 100
     ), seen
 
@@ -147,12 +149,12 @@ def test_a_sample_agrees_in_distribution(classes):
 def test_the_forms_that_are_taken_apart_agree_in_distribution(classes, device):
     """The first of the random walks to take each mix of paths."""
     graph, chosen = EDGES.graph(), {}
-    for length, cls in itertools.product((3, 5), classes):  # a narrow window needs more steps
+    for length, cls in itertools.product((3, 5), classes):  # a narrow segment needs more steps
         walk = cls(**values(1))
         found = fields.program_of(walk, fields.values_of(walk)).analysis
         keying = found.keying
         paths = (
-            keying and (keying.window, bool(keying.slope)),
+            keying and (keying.segment, bool(keying.slope)),
             bool(found.own_factor),
             bool(found.linked),
             bool(found.outliers),

@@ -35,7 +35,7 @@ struct Data {
   Graph plain, weighted;
 
   Data() {
-    Random random = Random::stream(1, 0);
+    Random random = Random::sequence(1, 0);
     for (int32_t node = 0; node < kNodes; ++node) {
       for (int32_t i = 0; i < 3 + 300 / (node + 1); ++i) {
         col.push_back(random.below(random.below(kNodes).high + 1).high);
@@ -94,7 +94,7 @@ void walk(Data& data, const std::string& name, std::vector<double> reals,
 
 // As csrc/bindings/cpu_skipgram.cpp builds the portable one, with fused multiply-adds if there are.
 __attribute__((optimize("fp-contract=fast"))) void train(Data& data) {
-  Random random = Random::stream(2, 0);
+  Random random = Random::sequence(2, 0);
   std::vector<float> input(kNodes * kDim), output(kNodes * kDim), keep(kNodes, 0.9f);
   for (float& value : input) value = random.uniform() - 0.5;
   std::vector<int32_t> noise;

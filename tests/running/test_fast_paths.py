@@ -34,7 +34,7 @@ class NotBefore(literature.InTimeOrder):
 
 
 class Patient(literature.InTimeOrder):
-    """Its window does not begin at the key that it keeps."""
+    """Its segment does not begin at the key that it keeps."""
 
     def get_weight(self, graph, walker, edge):
         return float(self.time[edge.id] > walker.now + 2)

@@ -93,7 +93,7 @@ class Walks:
 
     def whole(self, batch: Batch, first: int) -> list[Stretch]:
         """The walks, which count from column `first`."""
-        start, (number, streams) = self._queries.starts(batch), self._numbers(batch)
+        start, (number, walk_numbers) = self._queries.starts(batch), self._numbers(batch)
         offsets = torch.arange(0, len(start) + 1, batch.each, device=self._device)
         prev = self._options.prev
         if prev is not None and not self._prev_by_walk:
@@ -103,10 +103,12 @@ class Walks:
         elif prev is not None:
             prev = (
                 prev[number : number + len(start)]
-                if streams is None
-                else prev.to(self._device)[streams]
+                if walk_numbers is None
+                else prev.to(self._device)[walk_numbers]
             )
-        return [Stretch(self._paced(start, self._length, number, streams, prev), offsets, first)]
+        return [
+            Stretch(self._paced(start, self._length, number, walk_numbers, prev), offsets, first)
+        ]
 
     def to_their_ends(self, batch: Batch) -> list[Stretch]:
         """A walk's steps do not depend on its length, so the few that fill their rows are made
@@ -115,10 +117,10 @@ class Walks:
         stretches = self.whole(batch, 0)
         walks, offsets, _ = stretches[0]
         going = (walks[:, -1] >= 0).nonzero().flatten()
-        start, (number, streams) = walks[going, 0], self._numbers(batch)
+        start, (number, walk_numbers) = walks[going, 0], self._numbers(batch)
         while len(going):
             width = walks.size(1)
-            own = going if streams is None else streams[going]
+            own = going if walk_numbers is None else walk_numbers[going]
             walks = self._paced(start, _LONGER * width, number, own, None)
             stretches.append(Stretch(walks, torch.searchsorted(going, offsets), width))
             unended = walks[:, -1] >= 0
@@ -133,7 +135,12 @@ class Walks:
         return 0, (self._queries.numbers[batch.rows, None] * self._per_start + turns).flatten()
 
     def _paced(
-        self, start: Tensor, length: int, number: int, streams: Tensor | None, prev: Tensor | None
+        self,
+        start: Tensor,
+        length: int,
+        number: int,
+        walk_numbers: Tensor | None,
+        prev: Tensor | None,
     ) -> Tensor:
         """In calls of about a tenth of a second, however slow the walk, to keep Ctrl-C prompt."""
         pieces, done, width = [], 0, length + 1
@@ -142,14 +149,14 @@ class Walks:
             size = min(size, -(-len(start) // len(self._plans)))
             began, work = time.monotonic(), []
             for plan in self._plans:
-                part, skipped = slice(done, done + size), number + done * (streams is None)
+                part, skipped = slice(done, done + size), number + done * (walk_numbers is None)
                 batch = plan.batch(
                     start[part],
                     length,
                     self._options.seed,
                     self._options.first_walk + skipped,
                     None if prev is None else prev[part],
-                    None if streams is None else streams[part],
+                    None if walk_numbers is None else walk_numbers[part],
                 )
                 work.append((plan, batch, skipped))
                 done += size

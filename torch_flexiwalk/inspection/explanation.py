@@ -32,10 +32,10 @@ def _order(keying: Keying) -> str:
     if keying.copies > 1:
         return f"a table for each of the static factor's {keying.copies} forms"
     key = describe.expression(keying.key, as_bound=False)
-    if keying.window == "kRange":
+    if keying.segment == "kRange":
         return f"rows sorted by {key}"
     grouped = f"rows grouped by {'label' if key == 'edge.label' else key}"
-    return grouped + ", and a group is drawn first" * (keying.window == "kClass")
+    return grouped + ", and a group is drawn first" * (keying.segment == "kClass")
 
 
 def _tables(found: Analysis) -> list[str]:
@@ -44,16 +44,17 @@ def _tables(found: Analysis) -> list[str]:
         size = "24" if found.modes[-1].reads_edge else "20"
         return [f"{keying.copies} copies of the rows with alias tables, each {size} bytes an edge"]
     if keying:
-        size = "16 bytes an edge" if keying.window == "kRange" else "8 bytes an edge and 8 a group"
+        size = "16 bytes an edge" if keying.segment == "kRange" else "8 bytes an edge and 8 a group"
         tables.append(f"the order, {size}")
     weighted = " if the graph has weights" * (not found.own_factor)
-    if keying and keying.window == "kRange":
+    if keying and keying.segment == "kRange":
         if found.factor or keying.slope:
             tables.append(f"sums in log space, 8 bytes an edge{weighted * (not keying.slope)}")
     elif found.factor:
         size = "16" if found.modes[-1].reads_edge else "12"
         if found.factor_bound:
             tables.append(
+                f"an alias table, {size} bytes an edge; or, where filling that would take seconds, "
                 "the factors that have been worked out, and their sums, 8.5 bytes an edge"
             )
         else:

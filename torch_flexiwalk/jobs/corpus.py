@@ -45,7 +45,7 @@ def _shuffled(
 
 @dataclass
 class Corpus:
-    """`rounds` walks from each start. Walk k is in round k // len(starts), and has stream k.
+    """`rounds` walks from each start. Walk k is in round k // len(starts), with random sequence k.
 
     Its `walker.index` is what its number would be without the shuffle; or its start's place among
     the starts, if the fields that are read by it have one entry for each start.

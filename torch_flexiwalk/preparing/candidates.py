@@ -136,11 +136,11 @@ def _doubles(csr: Csr, *shape: int) -> Tensor:
     return memory.allocate(shape, torch.float64, csr.col.device)
 
 
-def table_parts(csr: Csr, order: Order, streams: bool, with_totals: bool = False) -> Parts:
-    """An empty alias table, or block sums if the call streams. See csrc/core/table.h."""
+def table_parts(csr: Csr, order: Order, is_streaming: bool, with_totals: bool = False) -> Parts:
+    """An empty alias table, or block sums for a streaming call. See csrc/core/table.h."""
     num_edges, parts = len(order.get("col", csr.col)), {"state": _empty_state(csr)}
     # An alias table's offsets within a row are 32-bit.
-    if streams or (num_edges >= 2**31 and csr.rowptr.diff().max() >= 2**31):
+    if is_streaming or (num_edges >= 2**31 and csr.rowptr.diff().max() >= 2**31):
         parts["sums"], with_totals = weights.block_sums(csr), True
     else:
         words = 2 if csr.weight.dtype == torch.float64 else 3
@@ -163,8 +163,10 @@ def own_summary(csr: Csr) -> Parts:
     return {"summary": _doubles(csr, len(csr.rowptr) - 1, 4)}
 
 
-def of_weights(csr: Csr, order: Order, streams: bool = False) -> Candidates:
-    return Candidates(order | table_parts(csr, order, streams) if csr.weight.numel() else order)
+def of_weights(csr: Csr, order: Order, is_streaming: bool = False) -> Candidates:
+    return Candidates(
+        order | table_parts(csr, order, is_streaming) if csr.weight.numel() else order
+    )
 
 
 def alias_table(csr: Csr) -> Tensor:

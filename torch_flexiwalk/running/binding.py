@@ -67,9 +67,9 @@ def _without_statistics(program: Program, data: FieldData, device: torch.device)
     return fields + [engines.nothing(device)] * len(program.analysis.statistics)
 
 
-def _variant(program: Program, graph: Prepared, streams: bool = False) -> Program:
+def _variant(program: Program, graph: Prepared, is_streaming: bool = False) -> Program:
     if program.analysis.own_factor or tables.has_factor(program.analysis, graph):
-        return program.variants["streaming" if streams else "tabled"]
+        return program.variants["streaming" if is_streaming else "tabled"]
     return program.variants["unweighted"]
 
 
@@ -130,7 +130,7 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
     table = tables.choose(analysis, data, lambda: _keys(program, data, numbers))
     mode = analysis.ordered if analysis.ordered and "origin" in table.parts else analysis.plain
     has_factor = tables.has_factor(analysis, graph)
-    streams = has_factor and table.parts.keys().isdisjoint(("alias", "timeline"))
+    is_streaming = has_factor and table.parts.keys().isdisjoint(("alias", "timeline"))
     num_labels = table.num_labels
     if keying and keying.key.op == "edge.label" and mode is analysis.plain:
         num_labels = graph.topology.label_span
@@ -149,9 +149,9 @@ def bind(program: Program, data: FieldData, settings: Settings) -> Binding:
         data.statistic(each) if each in mode.statistics else graph.nothing
         for each in analysis.statistics
     ]
-    variant, by_weight = _variant(program, graph, streams), has_factor and table is graph.plain
-    indexes = _indexes(graph, mode, engine.fills_lazily and not streams, by_weight)
-    # A walk that keeps its edge's key is likely to begin its next window there.
+    variant, by_weight = _variant(program, graph, is_streaming), has_factor and table is graph.plain
+    indexes = _indexes(graph, mode, engine.fills_lazily and not is_streaming, by_weight)
+    # A walk that keeps its edge's key is likely to begin its next segment there.
     keeps_key = analysis.key_uses and "key" in table.parts and graph.num_edges < 2**31 - 1
     if keying and keeps_key and engine.fills_lazily and not data.live:
         indexes["later_edges"] = table.later_edges(graph.csr, keying.begins_strictly)

@@ -104,14 +104,14 @@ class Plan:
         seed: Any = None,
         first_walk: Any = 0,
         prev: Any = None,
-        streams: Tensor | None = None,
+        walk_numbers: Tensor | None = None,
         indices: Tensor | None = None,
         counts: bool = False,
     ) -> Batch:
         """Checked, and on the device, so that launching it waits for nothing.
 
         Args:
-            streams: numbers the walks, in place of 0, 1, 2...
+            walk_numbers: numbers the walks, in place of 0, 1, 2...
             indices: each walk's `walker.index`, which is otherwise `first_walk` plus its number.
             counts: whether the report's counters are wanted.
         """
@@ -130,7 +130,7 @@ class Plan:
             memory.check_output(count * size, count, length, self.device)
             checks.integer("walk_length", length, 0, 2**31 - 1)
         if self.limit and count:
-            numbers = streams if indices is None else indices
+            numbers = walk_numbers if indices is None else indices
             self.limit.check(first_walk + (count if numbers is None else int(numbers.max()) + 1))
         if self._kernel.awaited and count:
             self._kernel.expect(count * length)
@@ -145,11 +145,11 @@ class Plan:
             start = self._moved_start(start, seed, is_captured)
             reporting = report.NOTHING if is_captured else reporting
         batch = start.contiguous(), length, seed, first_walk, self.arrays, reporting
-        if prev is None and streams is None and indices is None:
+        if prev is None and walk_numbers is None and indices is None:
             return batch
         if prev is not None:
             prev = checked_prev(prev, count, self.num_nodes, may_wait=not is_captured)
-        given = prev, streams, indices
+        given = prev, walk_numbers, indices
         return *batch, *(x if x is None else x.to(self.device).contiguous() for x in given)
 
     def _moved_start(self, start: Tensor, seed: int | None, is_captured: bool) -> Tensor:
@@ -191,9 +191,13 @@ class Plan:
         """Waits for the report, and raises its fault, with `skipped` added to the walk's number."""
         outcome, program = Report._make(cells.tolist()[0]), self.program
         start, length, _, _, _, reporting, *given = batch
-        streams = given[1] if given else None
+        walk_numbers = given[1] if given else None
         if outcome.fault:
-            number = outcome.fault_walk if streams is None else int(streams[outcome.fault_walk])
+            number = (
+                outcome.fault_walk
+                if walk_numbers is None
+                else int(walk_numbers[outcome.fault_walk])
+            )
             outcome.raise_fault(program, start, self.num_nodes, skipped + number)
         if outcome.unbounded_steps and self._wants_bounds:
             slowness.warn_of_no_bound(program, "at some steps", program.analysis.riskiest)

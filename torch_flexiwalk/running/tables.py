@@ -21,24 +21,24 @@ _MOST_ROUNDS_TABLED = 1 << 30
 
 def _order(keying: Keying, data: FieldData, keys: Keys) -> Order | None:
     topology, source = data.graph.topology, keying.derivation
-    most = orders.MOST_CLASSES if keying.window == "kClass" else None
+    most = orders.MOST_CLASSES if keying.segment == "kClass" else None
     if not topology.indexed or data.graph.num_edges == 0 or data.is_read_afresh(source):
         return None
     if keying.copies > 1:
         if data.live or keying.copies * data.graph.num_edges >= 2**31:
             return None
         return data.derived(keying.copies, [], lambda: orders.repeated(topology.csr, keying.copies))
-    if keying.key.op == "edge.label" and keying.window == "kLabel":
+    if keying.key.op == "edge.label" and keying.segment == "kLabel":
         return topology.by_label()
 
     def build() -> Order | None:
         if (values := keys()) is None:
             return None
-        if keying.window == "kRange":
+        if keying.segment == "kRange":
             return orders.by_key(topology.csr, values)
         return orders.by_label(topology.csr, values, most)
 
-    return data.derived((keying.window == "kRange", most), [source], build)
+    return data.derived((keying.segment == "kRange", most), [source], build)
 
 
 def _streamed_field(name: str, data: FieldData) -> Candidates | None:
@@ -76,32 +76,32 @@ def choose(analysis: Analysis, data: FieldData, keys: Keys) -> Candidates:
     order = keying and _order(keying, data, keys)
     if graph.num_edges == 0 or not (order or own):
         return graph.plain
-    sources, window = [own or WEIGHTS], ""
+    sources, segment = [own or WEIGHTS], ""
     if keying and order:
         if (
             not own
             and analysis.factor
-            and keying.window == "kLabel"
+            and keying.segment == "kLabel"
             and keying.key.op == "edge.label"
         ):
             return graph.grouped_by_label()
         sources += filter(None, (keying.derivation, keying.slope_derivation))
-        window = keying.window
+        segment = keying.segment
     proposes = has_factor(analysis, graph)
-    streams = data.live or not graph.indexed
+    is_streaming = data.live or not graph.indexed
 
     def build() -> Candidates:
-        if streams and own and own.per_edge_field and not order:
+        if is_streaming and own and own.per_edge_field and not order:
             if found := _streamed_field(own.per_edge_field, data):
                 return found
         parts = dict(order or {})
-        if window == "kRange" and keying and (proposes or keying.slope):
+        if segment == "kRange" and keying and (proposes or keying.slope):
             parts |= candidates.timeline_parts(graph.csr)
-        elif not streams and _is_worth_screening(analysis, data):
-            parts |= candidates.table_parts(graph.csr, parts, streams=True)
+        elif not is_streaming and _is_worth_screening(analysis, data):
+            parts |= candidates.table_parts(graph.csr, parts, is_streaming=True)
             parts |= candidates.factor_cache(graph.csr)
         elif proposes:
-            parts |= candidates.table_parts(graph.csr, parts, streams, window == "kClass")
+            parts |= candidates.table_parts(graph.csr, parts, is_streaming, segment == "kClass")
         return Candidates(parts | (candidates.own_summary(graph.csr) if own else {}))
 
-    return data.derived(("table", window, streams, proposes), sources, build)
+    return data.derived(("table", segment, is_streaming, proposes), sources, build)

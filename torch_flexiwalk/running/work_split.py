@@ -1,4 +1,4 @@
-"""Deals walks out to devices or ranks. Each walk keeps its own random stream wherever it runs."""
+"""Deals walks out to devices or ranks. Each walk keeps its random numbers wherever it runs."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor

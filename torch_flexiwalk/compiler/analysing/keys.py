@@ -10,8 +10,8 @@ from ..unfolding.dag import Dag, is_zero
 from . import forms
 from .derivation import Derivation, derivation_of
 from .factoring import Factoring
+from .segments import Narrowing, Segment, can_be_key, possible_keys
 from .slopes import Sloping
-from .windows import Narrowing, Window, can_be_key, possible_keys
 
 _MOST_CLASS_KEYS = 12
 
@@ -20,14 +20,14 @@ _MOST_CLASS_KEYS = 12
 class Keying:
     """Tuples hold the first step, then later steps."""
 
-    window: str  # a Window of csrc/core/candidates.h: "kLabel", "kClass" or "kRange"
+    segment: str  # a Segment of csrc/core/candidates.h: "kLabel", "kClass" or "kRange"
     key: Expr
     weights: tuple[Expr, ...]  # which, where `ordered`, lack what the order takes care of
     limits: tuple[tuple[Expr | None, Expr | None], ...] = ()
     class_factors: tuple[Expr, ...] = ()
     slope: Expr | None = None
     slope_applies: tuple[Expr, ...] = ()
-    is_mirrored: bool = False  # sorted from the greatest key, so that windows run to a row's end
+    is_mirrored: bool = False  # sorted from the greatest key, so that segments run to a row's end
     needs_finite_keys: bool = False
     copies: int = 1  # of each row, one for each form; see forms.py
     factor: Expr | None = None  # of those forms, which `weights` then lack
@@ -36,11 +36,11 @@ class Keying:
     def held_key(self) -> Expr | None:
         """The key, if the engine hands it to the walk's code. That spares it a cache miss."""
         is_plain = all(node.op != "walker.node" for node in reachable(self.key))
-        return self.key if self.window == "kRange" and is_plain else None
+        return self.key if self.segment == "kRange" and is_plain else None
 
     @property
     def begins_strictly(self) -> bool:
-        """Whether a later step's window leaves out the key that it begins at."""
+        """Whether a later step's segment leaves out the key that it begins at."""
         limit = self.limits[1][self.is_mirrored]
         ops = {node.op for node in reachable(limit)} if limit else set()
         return not ops.isdisjoint(("least_above", "greatest_below"))
@@ -55,44 +55,44 @@ class Keying:
         return derivation_of(self.slope) if self.slope else None
 
 
-def _is_point(window: Window) -> bool:
-    return is_zero(window.weight) or (window.lo is not None and window.lo is window.hi)
+def _is_point(segment: Segment) -> bool:
+    return is_zero(segment.weight) or (segment.lo is not None and segment.lo is segment.hi)
 
 
 def _size(limit: Expr | None) -> float:
     return float("inf") if limit is None else len(reachable(limit))
 
 
-def _by_range(narrowing: Narrowing, windows: list[Window], dag: Dag) -> Keying:
+def _by_range(narrowing: Narrowing, segments: list[Segment], dag: Dag) -> Keying:
     sloping = Sloping(narrowing.key, dag)
-    first, later = (sloping.of(window.weight) for window in windows)
+    first, later = (sloping.of(segment.weight) for segment in segments)
     if first.slope is not later.slope:
-        first = sloping.none(windows[0].weight)
+        first = sloping.none(segments[0].weight)
     return Keying(
         "kRange",
         narrowing.key,
         (first.weight, later.weight),
-        tuple(window[:2] for window in windows),
+        tuple(segment[:2] for segment in segments),
         slope=later.slope,
         slope_applies=(first.applies, later.applies),
         # Of two limits, the plainer is taken for the present, where a decay puts most weight.
-        is_mirrored=_size(windows[1].hi) < _size(windows[1].lo),
+        is_mirrored=_size(segments[1].hi) < _size(segments[1].lo),
         needs_finite_keys=narrowing.needs_finite_keys or later.slope is not None,
     )
 
 
-def _by_window(ages: list[Expr], dag: Dag) -> Keying | None:
+def _by_segment(ages: list[Expr], dag: Dag) -> Keying | None:
     ranges = []
     for key in possible_keys(ages[1], dag):
         narrowing = Narrowing(key, dag)
-        windows = [narrowing.window(age) for age in ages]
-        if key.type == Type.INT and all(map(_is_point, windows)):
+        segments = [narrowing.segment(age) for age in ages]
+        if key.type == Type.INT and all(map(_is_point, segments)):
             weights, limits = zip(
-                *((w.weight, (w.lo or dag.const(0), None)) for w in windows), strict=True
+                *((w.weight, (w.lo or dag.const(0), None)) for w in segments), strict=True
             )
             return Keying("kLabel", key, weights, limits)
-        if windows[1].lo or windows[1].hi:
-            ranges.append(_by_range(narrowing, windows, dag))
+        if segments[1].lo or segments[1].hi:
+            ranges.append(_by_range(narrowing, segments, dag))
     return ranges[0] if ranges else None
 
 
@@ -143,4 +143,4 @@ def _by_form_or_class(ages: list[Expr], dag: Dag) -> Keying | None:
 
 
 def choose(ages: list[Expr], dag: Dag) -> Keying | None:
-    return _by_window(ages, dag) or _by_form_or_class(ages, dag)
+    return _by_segment(ages, dag) or _by_form_or_class(ages, dag)

@@ -1,7 +1,7 @@
-"""Finds a factor that is exponential in a window's key, as a decay in time is.
+"""Finds a factor that is exponential in a segment's key, as a decay in time is.
 
 Sums in log space along the sorted row then propose by it (csrc/core/timeline.h). What is left in
-the weight is its value at one key of the window, the anchor, which is the same for every edge.
+the weight is its value at one key of the segment, the anchor, which is the same for every edge.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..ir import Expr, Type, reachable
 from ..unfolding.dag import Dag, Reads, is_zero
 from .factoring import exp_in_range
-from .windows import bare
+from .segments import bare
 
 FLOAT = Type.FLOAT
 

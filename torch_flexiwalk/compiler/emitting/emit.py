@@ -144,7 +144,7 @@ class Emitter:
         }
         kinds = {
             "Factor": "kOwn" if analysis.own_factor else "kWeight" if analysis.factor else "kNone",
-            "Window": keying.window if keying else "kNone",
+            "Segment": keying.segment if keying else "kNone",
             "Outliers": "kLinked"
             if analysis.linked
             else "kVisited"

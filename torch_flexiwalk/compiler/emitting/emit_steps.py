@@ -1,4 +1,4 @@
-"""Writes what a policy says of one step: the parts of its weight, their bounds, and its window."""
+"""Writes what a policy says of one step: the parts of its weight, their bounds, and its segment."""
 
 from collections.abc import Iterable
 
@@ -60,16 +60,16 @@ class StepEmitter:
         parameters = f"{_WALKER}, int64_t value, Memo& memo"
         return _method("double class_factor", parameters, _either("walker.prev < 0", *bodies))
 
-    def _window(self, keying: Keying) -> list[str]:
+    def _segment(self, keying: Keying) -> list[str]:
         is_real = keying.key.type == Type.FLOAT
         traits = ", ".join(map(literal, (is_real, keying.is_mirrored, keying.needs_finite_keys)))
         kind = CPP_TYPES[max(keying.key.type, Type.INT)]
         lines = ["", f"using Key = KeyCode<{traits}>;"]
         lines += _method(f"{kind} key", _EDGE, self._exact(keying.key))
-        if keying.window == "kClass":
+        if keying.segment == "kClass":
             return lines + self._class_factor(keying.class_factors)
         ends = ("least_key", -(2**63)), ("greatest_key", 2**63 - 1)
-        for side, (name, end) in enumerate(ends[: 1 if keying.window == "kLabel" else 2]):
+        for side, (name, end) in enumerate(ends[: 1 if keying.segment == "kLabel" else 2]):
             body = self._by_age(limits[side] or const(end) for limits in keying.limits)
             lines += _method(f"int64_t {name}", _WALKER, body)
         if keying.slope:
@@ -80,7 +80,7 @@ class StepEmitter:
     def methods(self) -> list[str]:
         analysis, lines = self.analysis, []
         if analysis.keying:
-            lines += self._window(analysis.keying)
+            lines += self._segment(analysis.keying)
         if analysis.from_anchor:
             body = self._exact(analysis.from_anchor)
             lines += _method("double log_weight_from_anchor", _EDGE, body)

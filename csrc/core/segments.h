@@ -1,4 +1,4 @@
-// Which candidates a step draws from, where rows are sorted by a key. See core/candidates.h.
+// Finds the segment of a sorted row that a step draws from. See core/candidates.h.
 #pragma once
 
 #include "core/job.h"
@@ -14,11 +14,11 @@ FW_INLINE bool is_unforeseen(const Job<Policy>&, const CursorOf<Policy>& c) {
   return Policy::kTiesStepToPrev && (c.walker.prev < 0) != (c.walker.step == 0);
 }
 
-// The walker's group under a label window: -1 if it is empty, and kFaultyGroup on a fault.
+// The walker's group under a label segment: -1 if it is empty, and kFaultyGroup on a fault.
 template <class Policy>
 FW_INLINE int64_t group_of(const Job<Policy>& job, const CursorOf<Policy>& c) {
-  if constexpr (Policy::kWindow == Window::kLabel) {
-    if (job.candidates.windowed()) {
+  if constexpr (Policy::kSegment == Segment::kLabel) {
+    if (job.candidates.segmented()) {
       Scope s = job.scope(c);
       s.allowance = Scope::kAllowance;
       const int64_t label = job.policy.least_key(s, c.walker);
@@ -37,41 +37,42 @@ FW_INLINE KeyRange key_range_of(const Job<Policy>& job, const CursorOf<Policy>& 
   return (faulty = s.fault || is_unforeseen(job, c)) ? KeyRange{INT64_MIN, INT64_MAX} : range;
 }
 
-// The candidates in a group. If the window's own expression faults, all of the row is returned
+// The candidates in a group. If the segment's own expression faults, all of the row is returned
 // with `faulty` set, and a scan finds whether the walk's code really gets there.
 template <class Policy>
-FW_INLINE Row window_of(const Job<Policy>& job, const CursorOf<Policy>& c, int64_t group,
-                        bool& faulty) {
+FW_INLINE Row segment_of(const Job<Policy>& job, const CursorOf<Policy>& c, int64_t group,
+                         bool& faulty) {
   if ((faulty = is_unforeseen(job, c))) return job.whole_row(c.walker.node);
-  if constexpr (Policy::kWindow == Window::kLabel) {
+  if constexpr (Policy::kSegment == Segment::kLabel) {
     if (group == -1) return {0, 0};
     faulty = group == kFaultyGroup;
-  } else if constexpr (Policy::kWindow == Window::kRange) {
-    if (job.candidates.windowed()) {
+  } else if constexpr (Policy::kSegment == Segment::kRange) {
+    if (job.candidates.segmented()) {
       const KeyRange range = key_range_of(job, c, faulty);
       if (!faulty) return job.candidates.within(c.walker.node, range);
     }
   }
-  return faulty || Policy::kWindow == Window::kClass ? job.whole_row(c.walker.node)
-                                                     : row_at(job.candidates.rowptr, group);
+  return faulty || Policy::kSegment == Segment::kClass ? job.whole_row(c.walker.node)
+                                                       : row_at(job.candidates.rowptr, group);
 }
 
-// For a step whose candidates are `window`, which is not empty.
+// For a step whose candidates are `segment`, which is not empty.
 template <class Policy>
-FW_INLINE void set_anchor(const Job<Policy>& job, Scope& s, const CursorOf<Policy>& c, Row window) {
+FW_INLINE void set_anchor(const Job<Policy>& job, Scope& s, const CursorOf<Policy>& c,
+                          Row segment) {
   if constexpr (Policy::kSloped) {
     if (!job.ordered()) return;
     // With no slope any key serves, and the greatest of all is in the cache.
     s.anchor =
         job.candidates
             .key[job.slope == 0 ? job.graph.num_edges + 1
-                                : job.timeline().anchor(job.graph.row(c.walker.node), window)];
+                                : job.timeline().anchor(job.graph.row(c.walker.node), segment)];
   }
 }
 
 template <class Policy>
 FW_INLINE void hand_key(const Job<Policy>& job, Scope& s, int64_t candidate) {
-  if (Policy::kWindow == Window::kRange && job.ordered()) s.key = job.candidates.key[candidate];
+  if (Policy::kSegment == Segment::kRange && job.ordered()) s.key = job.candidates.key[candidate];
 }
 
 }  // namespace flexiwalk

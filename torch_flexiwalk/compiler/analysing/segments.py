@@ -1,6 +1,6 @@
 """Finds the guards that confine a step to one stretch of its row, once that is sorted by a key.
 
-A key is any cheap expression of the edge alone. A guard that the window settles is not removed but
+A key is any cheap expression of the edge alone. A guard that the segment settles is not removed but
 made to depend on `ordered`, since a live call, for one, has no sorted rows.
 """
 
@@ -67,13 +67,13 @@ def _guard_of(condition: Expr, holds: bool, dag: Dag) -> _Guard | None:
         return _Guard(key, op, moved, is_difference=True)
     if op == "eq":
         return None
-    # The difference was rounded, so the window is a little wider and the guard stays.
+    # The difference was rounded, so the segment is a little wider and the guard stays.
     size = dag.make("add", FLOAT, *(dag.make("abs", FLOAT, x) for x in (origin, limit)))
     margin = dag.product(size, dag.const(2.0**-50 if op in ("lt", "le") else -(2.0**-50)))
     return _Guard(key, op[0] + "e", dag.make("add", FLOAT, moved, margin), False, True)
 
 
-class Window(NamedTuple):
+class Segment(NamedTuple):
     """The least and greatest key that can have weight, as csrc/core/keys.h encodes them."""
 
     lo: Expr | None
@@ -82,51 +82,51 @@ class Window(NamedTuple):
 
 
 class Narrowing:
-    """The windows of one key."""
+    """The segments of one key."""
 
     def __init__(self, key: Expr, dag: Dag) -> None:
         self.key, self.dag = key, dag
         self.needs_finite_keys = False
-        self._done: dict[Expr, Window] = {}
+        self._done: dict[Expr, Segment] = {}
 
-    def window(self, node: Expr) -> Window:
+    def segment(self, node: Expr) -> Segment:
         if node not in self._done:
-            self._done[node] = self._window(node)
+            self._done[node] = self._segment(node)
         return self._done[node]
 
-    def _window(self, node: Expr) -> Window:
+    def _segment(self, node: Expr) -> Segment:
         dag = self.dag
         if node.op == "mul":
-            a, b = map(self.window, node.args)
+            a, b = map(self.segment, node.args)
             return self._within(a, b.lo, b.hi, dag.share(node, a.weight, b.weight))
         if node.op == "div":
-            a = self.window(node.args[0])
+            a = self.segment(node.args[0])
             return a._replace(weight=dag.share(node, a.weight, node.args[1]))
         if node.op != "select":
-            return Window(None, None, node)
+            return Segment(None, None, node)
         condition, yes, no = node.args
         if is_zero(yes) or is_zero(no):
             return self._guarded(condition, is_zero(no), yes if is_zero(no) else no)
-        a, b = self.window(yes), self.window(no)
+        a, b = self.segment(yes), self.segment(no)
         weight = dag.select(condition, a.weight, b.weight)
         if a[:2] == b[:2]:
             return a._replace(weight=weight)
         if dag.varies(condition):
-            return Window(None, None, node)
+            return Segment(None, None, node)
         lo, hi = (
             (x or y) and dag.select(condition, x or dag.const(end), y or dag.const(end))
             for x, y, end in ((a.lo, b.lo, -(2**63)), (a.hi, b.hi, 2**63 - 1))
         )
-        return Window(lo, hi, weight)
+        return Segment(lo, hi, weight)
 
-    def _within(self, inner: Window, lo: Expr | None, hi: Expr | None, weight: Expr) -> Window:
+    def _within(self, inner: Segment, lo: Expr | None, hi: Expr | None, weight: Expr) -> Segment:
         lo, hi = (
             self.dag.make(op, INT, x, y) if x and y and x is not y else x or y
             for op, x, y in (("max", inner.lo, lo), ("min", inner.hi, hi))
         )
-        return Window(lo, hi, weight)
+        return Segment(lo, hi, weight)
 
-    def _guarded(self, condition: Expr, holds: bool, body: Expr) -> Window:
+    def _guarded(self, condition: Expr, holds: bool, body: Expr) -> Segment:
         dag, lo, hi = self.dag, None, None
         guard = _guard_of(condition, holds, dag)
         if guard and guard.key is self.key:
@@ -136,7 +136,7 @@ class Narrowing:
                 kept = dag.make("opaque", Type.BOOL, condition) if guard.op == "eq" else condition
                 condition = dag.select(dag.ordered, dag.const(holds), kept)
                 body = self._with_known_sign(body, guard)
-        inner = self.window(body)
+        inner = self.segment(body)
         branches = (inner.weight, dag.zero) if holds else (dag.zero, inner.weight)
         return self._within(inner, lo, hi, dag.select(condition, *branches))
 
