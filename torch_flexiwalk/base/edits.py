@@ -14,10 +14,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from . import device_streams, engines, optimiser_steps
+from . import device_streams, engines, optimiser_steps, toolchain
 
-_digest_on_host = ctypes.CDLL(engines.CPU_LIBRARY).flexiwalk_digest
-_sample_on_host = ctypes.PyDLL(engines.CPU_LIBRARY).flexiwalk_digest  # too short to free the GIL
+_LIBRARY = toolchain.library_path("_cpu")
+_digest_on_host = ctypes.CDLL(_LIBRARY).flexiwalk_digest
+_sample_on_host = ctypes.PyDLL(_LIBRARY).flexiwalk_digest  # too short to free the GIL
 _digest_on_host.restype = _sample_on_host.restype = ctypes.c_int64
 _SPAN = struct.Struct("Qqq")  # as in csrc/bindings/cpu_digest.cpp
 _SAMPLED_WHOLE = 32 << 10  # bytes, as in csrc/core/digest.h

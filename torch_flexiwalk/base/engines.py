@@ -1,7 +1,6 @@
 """Loads the native libraries, and says which engine serves a device."""
 
 import functools
-import importlib.util
 import os
 import re
 import warnings
@@ -9,7 +8,7 @@ from typing import Any
 
 import torch
 
-from .toolchain import CPU, CUDA, Engine
+from .toolchain import CPU, CUDA, Engine, library_path
 
 HOST = torch.device("cpu")
 GPU_TYPE = "cuda"
@@ -19,16 +18,12 @@ _NO_CODE = re.compile("no kernel image|invalid device function|PTX|driver versio
 _REINSTALL = "reinstall with `FLEXIWALK_CUDA=1 pip install --no-build-isolation .`"
 
 
-def _load(library: str) -> str:
-    spec = importlib.util.find_spec(f"torch_flexiwalk.{library}")
-    if spec is None or spec.origin is None:
-        raise ImportError(f"torch_flexiwalk.{library} was not built")
-    torch.ops.load_library(spec.origin)
-    return spec.origin
+def _load(library: str) -> None:
+    torch.ops.load_library(library_path(library))
 
 
 try:
-    CPU_LIBRARY = _load("_cpu")
+    _load("_cpu")
 except (ImportError, OSError) as error:
     raise ImportError(
         f"torch_flexiwalk cannot load its engine: {error}. It needs torch 2.10 or later (this is "

@@ -1,6 +1,7 @@
 """The flags and tools that build the package, and users' walks with it."""
 
 import functools
+import importlib.util
 import os
 import re
 import shlex
@@ -76,3 +77,11 @@ def expose_ninja() -> None:
 
         places = [os.environ.get("PATH", ""), ninja.BIN_DIR, os.path.dirname(sys.executable)]
         os.environ["PATH"] = os.pathsep.join(filter(None, places))
+
+
+def library_path(name: str) -> str:
+    """The file of a library that was built with the package: "_cpu" or "_cuda"."""
+    spec = importlib.util.find_spec(f"torch_flexiwalk.{name}")
+    if spec is None or spec.origin is None:
+        raise ImportError(f"torch_flexiwalk.{name} was not built")
+    return spec.origin

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import torch
 
 from .._version import __version__
-from ..base import engines, toolchain
+from ..base import toolchain
 from ..base.toolchain import Engine
 from .errors import CompileError
 from .program import Program, translation_unit
@@ -30,7 +30,7 @@ class NativeKernel(NamedTuple):
 
 
 _kernels: dict[str, NativeKernel] = {}
-_package = ctypes.CDLL(engines.CPU_LIBRARY)
+_package = ctypes.CDLL(toolchain.library_path("_cpu"))
 _libraries = [_package]  # those that hold walks for the CPU; see csrc/cpu/walk_library.h
 
 
