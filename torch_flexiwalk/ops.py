@@ -1,7 +1,8 @@
 """The operators under torch.ops.flexiwalk, and `flexi_walk`.
 
-A public operator draws its seed with a torch operator, then calls a private one that is a pure
-function of that seed. So torch.compile sees the randomness, and never merges two calls.
+An ordinary call finds its plan and runs it. A call that torch is tracing, as under torch.compile,
+draws its seed with a torch operator, and then calls the private operator `_sample`, which is a pure
+function of that seed. So the compiler sees the randomness, and never merges two calls into one.
 """
 
 import secrets
@@ -38,7 +39,10 @@ _is_transformed = torch._C._are_functorch_transforms_active
 
 
 def handle_for(source: PlanSource) -> Tensor:
-    """A tensor through which traced code reaches a Graph or a plan, for as long as that lives."""
+    """A tensor that stands for a Graph or a plan in traced code, since operators take no objects.
+
+    The handle is valid for as long as the Graph or the plan lives.
+    """
     key = secrets.randbits(63)
     _sources[key] = weakref.WeakMethod(source, lambda _: _sources.pop(key, None))
     return torch.tensor(key, device="cpu")
@@ -56,8 +60,8 @@ def _source_behind(handle: Tensor) -> PlanSource:
 
 
 def is_traced(tensor: Tensor) -> bool:
-    """Whether a call on this tensor is being recorded or transformed, as by torch.func.grad, and so
-    must go through operators.
+    """Whether torch is recording or transforming calls on this tensor, as torch.compile and
+    torch.func.grad do. Such a call must go through an operator.
     """
     if _is_compiling() or _is_jit_tracing() or is_in_torch_dispatch_mode() or _is_transformed():
         return True
@@ -72,8 +76,10 @@ def record(
     options: Options,
     by_node: bool = False,
 ) -> tuple[Tensor, Tensor]:
-    """Walks through the private operator. `graph` is (rowptr, col, weight, label); for a Graph or
-    a plan, its handle and an empty tensor on its device stand in for the first two.
+    """Samples walks through the private operator, so that a trace records the call.
+
+    `graph` is (rowptr, col, weight, label). For a Graph or a plan, the first two are replaced by
+    its handle and by an empty tensor on its device.
     """
     drawn = torch.randint(2**63 - 1, (), device="cpu") if options.seed is None else None
     seed = options.seed or 0
@@ -106,6 +112,7 @@ def _sample(
     length: int,
     *rest: Any,
 ) -> tuple[Tensor, Tensor]:
+    """The private operator's kernel. `rest` holds the packed walk, the seeds and the options."""
     walk, (drawn, seed, *others) = fields.unpack(*rest[:4]), rest[4:]
     options, by_node = Options(seed if drawn is None else int(drawn), *others[:8]), any(others[8:])
     if rowptr.dim() == 0:
@@ -132,6 +139,7 @@ def _sample_shapes(
     length: int,
     *rest: Any,
 ) -> tuple[Tensor, Tensor]:
+    """The fake kernel of the private operator, which gives only shapes and types."""
     edges = (start.shape[0], length) if Options(*rest[5:14]).return_edges else (0,)
     nodes = col.new_empty((start.shape[0], length + 1), dtype=output_dtype(start))
     return nodes, col.new_empty(edges, dtype=torch.int64)
@@ -195,18 +203,54 @@ def flexi_walk(
     live: bool | None = None,
     prev: Any = None,
 ) -> Tensor | tuple[Tensor, Tensor]:
-    """Samples one random walk from each start node of a CSR graph.
+    """Samples one random walk from each start node of a graph that is given as CSR tensors.
 
-    The first call checks the graph, and later ones on the same tensors reuse that work. Edits are
-    followed, but for a small one that bypasses torch in a large tensor, which needs `live=True`.
+    The first call checks and indexes the graph, and later calls on the same tensors reuse that
+    work. You may edit the tensors between calls. If you change only a few entries of a large
+    `weight` through `.data` or NumPy, pass `live=True`, or the edit may be missed.
 
     Args:
-        rowptr: `[num_nodes + 1]` offsets into `col`.
-        col: `[num_edges]` destinations, in any order within a row.
-        weight: `[num_edges]`, finite and not negative.
-        label: `[num_edges]` integers.
+        rowptr: `[num_nodes + 1]` offsets. The edges of node `v` lead to
+            `col[rowptr[v]:rowptr[v + 1]]`.
+        col: `[num_edges]` destination nodes, in any order within a row.
+        start: `[num_walks]` node ids, as a tensor on any device, an array or a list.
+        walk_length: the number of steps in each walk.
+        walk: the rule for choosing an edge: a preset such as `Node2Vec(p, q)`, or your own `Walk`.
+            The default is `DeepWalk()`.
+        weight: `[num_edges]` weights, finite and not negative. By default every edge weighs 1.
+        label: `[num_edges]` integers, such as edge types, which `MetaPath` reads.
+        seed: makes the walks repeatable. By default it is drawn from torch's generator.
+        first_walk: the number of the first walk. A walk's random numbers depend only on the seed
+            and on its number, so a job cut into chunks equals the job done at once.
+        return_edges: also return the ids of the edges taken.
+        restart: the probability, before each step, of jumping back to the start node.
+        stop: the probability, before each step, of ending the walk. It is drawn before `restart`.
+        sampler: "auto", "rejection" or "reservoir". All give the same distribution, and "auto"
+            picks the faster of the other two at each step.
+        cost_ratio: the time of one rejection trial over that of one scanned edge, by which "auto"
+            chooses. `fw.profile` measures it. By default it is estimated from the walk's code.
+        live: read the weights and the walk's fields afresh in this call, and cache nothing. Use it
+            when they change between most calls. By default a call is live if one of them requires
+            grad. It changes the random draws, but not their distribution.
+        prev: `[num_walks]` nodes that the walkers are taken to have come from, or -1 for none. A
+            second-order walk then biases its first step too.
 
-    The other arguments, and the result, are those of `Graph.walk`.
+    Returns:
+        `[num_walks, walk_length + 1]` node ids on the graph's device, with `start` in column 0. A
+        walk that ends early is padded with -1. They are int32 if `start` is, and otherwise int64.
+        With `return_edges`, a pair of those and the `[num_walks, walk_length]` edge ids, which are
+        -1 where no edge was taken.
+
+    Raises:
+        IndexError: a node id is out of range.
+        ValueError: `rowptr` is malformed, the lengths do not match, an option is out of range, or a
+            weight is negative or not finite.
+        MemoryError: the result would not fit in memory.
+
+    Examples:
+        >>> rowptr, col = torch.tensor([0, 1, 2, 3]), torch.tensor([1, 2, 0])  # 0 -> 1 -> 2 -> 0
+        >>> fw.flexi_walk(rowptr, col, [0], 4, fw.Node2Vec(p=2, q=0.5))
+        tensor([[0, 1, 2, 0, 1]])
     """
     rowptr, col = checks.tensor("rowptr", rowptr), checks.tensor("col", col)
     label = None if label is None else checks.tensor("label", label)
@@ -224,7 +268,7 @@ def flexi_walk(
 
 
 def results_on(device: torch.device, nodes: Tensor, edges: Any) -> Tensor | tuple[Tensor, Tensor]:
-    """A device with no engine has its walks made on the host."""
+    """Moves the results to the graph's device, since the CPU walks for a device with no engine."""
     if nodes.device != device:
         nodes, edges = nodes.to(device), edges if edges is None else edges.to(device)
     return nodes if edges is None else (nodes, edges)

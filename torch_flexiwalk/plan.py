@@ -12,10 +12,14 @@ from .running.plan import Plan
 
 
 class WalkPlan:
-    """A walk made ready on a graph, with its options. `Graph.plan` makes one.
+    """A walk that is prepared on a graph, with fixed options. Make one with `Graph.plan`.
 
-    It shares the graph, has its own copy of the walk's fields, and checks neither for edits. Any
-    number of threads or CUDA streams may use it at once.
+    A plan shares the graph's memory and has its own copy of the walk's fields. Any number of
+    threads or CUDA streams may use it at once.
+
+    Examples:
+        >>> fw.Graph([0, 1, 2], [1, 0]).plan(fw.DeepWalk()).walk([0], 2)
+        tensor([[0, 1, 0]])
     """
 
     def __init__(
@@ -30,7 +34,7 @@ class WalkPlan:
 
     @property
     def nbytes(self) -> int:
-        """The memory that it holds beside the graph's: its fields, and the tables made of them."""
+        """The bytes that the plan holds beyond the graph: the walk's fields, and its tables."""
         return sum(cache.sizes_of(self._plan.held() + self._own_weights).values())
 
     def walk(
@@ -44,18 +48,28 @@ class WalkPlan:
         """Samples one walk from each start node, as `Graph.walk` does with `live=False`.
 
         With a seed, and `start` on the GPU, the call can be captured in a CUDA graph. Keep the plan
-        for as long as that is replayed.
+        for as long as you replay that graph.
 
         Args:
-            start: `[num_walks]` nodes: a tensor on any device, an array or a list.
-            walk_length: the number of steps.
-            seed: by default, drawn from torch's generator.
-            first_walk: walk `i` uses random stream `first_walk + i`.
-            prev: `[num_walks]` previous nodes, or -1.
+            start: `[num_walks]` node ids, as a tensor on any device, an array or a list.
+            walk_length: the number of steps in each walk.
+            seed: makes the walks repeatable. By default it is drawn from torch's generator.
+            first_walk: the number of the first walk. A walk's random numbers depend only on the
+                seed and on its number, so a job cut into chunks equals the job done at once.
+            prev: `[num_walks]` nodes that the walkers are taken to have come from, or -1 for none.
+                A second-order walk then biases its first step too.
 
         Returns:
-            `[num_walks, walk_length + 1]` nodes, padded with -1. If the plan was made with
-            `return_edges`, also the `[num_walks, walk_length]` edge ids.
+            `[num_walks, walk_length + 1]` node ids, padded with -1. If the plan was made with
+            `return_edges`, a pair of those and the `[num_walks, walk_length]` edge ids.
+
+        Raises:
+            IndexError: a start node is out of range.
+
+        Examples:
+            >>> plan = fw.Graph([0, 1, 2], [1, 0]).plan(return_edges=True)
+            >>> plan.walk([1], 2, seed=0)
+            (tensor([[1, 0, 1]]), tensor([[1, 0]]))
         """
         plan = self._plan
         if ops.is_traced(self._marker):

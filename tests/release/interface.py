@@ -31,6 +31,10 @@ def _arguments(path, function):
         yield f"{path}({stars}{argument.name}{f'={argument.default!r}' * has_default}) {how}"
         required += [argument.name] * (not has_default and not stars)
     yield f"{path} requires ({', '.join(required)})"
+    # A function that shows its options by name still takes them as **options.
+    real = function.__init__ if inspect.isclass(function) else function
+    if "__signature__" in getattr(real, "__dict__", ()):
+        yield f"{path}(**{inspect.getargs(real.__code__).varkw}) by keyword"
 
 
 def _members(path, cls):

@@ -15,7 +15,20 @@ class Line:
 
 
 class CompileError(Exception):
-    """A walk is outside the language, or could not be built."""
+    """A walk of your own uses Python that is not supported, or its C++ could not be built.
+
+    For unsupported Python, the message gives the file, the line and another way to write it.
+
+    Examples:
+        >>> class Wordy(fw.Walk):
+        ...     def get_weight(self, graph, walker, edge):
+        ...         return len(str(edge.dst))
+        >>> try:
+        ...     fw.explain(Wordy())
+        ... except fw.CompileError as error:
+        ...     print("str(edge.dst)" in str(error))
+        True
+    """
 
 
 class NotDifferentiableError(CompileError, ValueError):

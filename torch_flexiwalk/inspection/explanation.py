@@ -12,7 +12,22 @@ class Explanation(str):
 
 
 def explain(walk: Walk) -> str:
-    """The parts of the weight, their bounds and tables, any fallback, and the C++."""
+    """Describes how the compiler will sample a walk. Use it to see why a walk is slow.
+
+    Args:
+        walk: a preset, or an instance of your own `Walk`.
+
+    Returns:
+        Text that gives the parts of the weight, their bounds, the tables with their memory, any
+        reason for scanning whole rows, and the generated C++.
+
+    Raises:
+        CompileError: the walk uses Python that is not supported.
+
+    Examples:
+        >>> "Fallback: none" in fw.explain(fw.Node2Vec(p=2, q=0.5))
+        True
+    """
     walk = walk._with_labels(lambda _: 0) if isinstance(walk, Walk) else walk
     values = fields.values_of(walk)
     program = fields.program_of(walk, values)

@@ -16,11 +16,17 @@ from ..walks import Walk
 
 @dataclass(frozen=True)
 class Profile:
-    """The shares and the trials are those of `sampler="auto"` at the measured ratio."""
+    """What `fw.profile` measured. The shares and trials are those of "auto" at `cost_ratio`.
 
-    cost_ratio: (
-        float | None
-    )  # the time of a trial over that of a scanned edge; None if either never ran
+    Attributes:
+        cost_ratio: the time of one rejection trial over that of one scanned edge, or None if either
+            never ran.
+        rejection_share: the share of steps that the rejection sampler took.
+        reservoir_share: the share of steps that the reservoir sampler took, by scanning the row.
+        trials_per_step: the mean number of rejection trials for each step.
+    """
+
+    cost_ratio: float | None
     rejection_share: float
     reservoir_share: float
     trials_per_step: float
@@ -29,7 +35,26 @@ class Profile:
 def profile(
     graph: Graph | Any, walk: Walk | None = None, *, num_walks: int = 4096, walk_length: int = 10
 ) -> Profile:
-    """Times both samplers on short walks from random nodes. Pass `cost_ratio` on to `walk`."""
+    """Times both samplers on this machine, with short walks from random nodes.
+
+    Args:
+        graph: a `Graph`; a graph of NetworkX, PyG or SciPy; a torch sparse tensor; or a
+            `[2, num_edges]` edge_index.
+        walk: the walk to time. The default is `DeepWalk()`.
+        num_walks: the number of walks in each timing.
+        walk_length: the number of steps in each walk.
+
+    Returns:
+        The measurements. Pass their `cost_ratio` to `Graph.walk`, to tune its choice of sampler.
+
+    Raises:
+        ValueError: the graph has no edges.
+
+    Examples:
+        >>> found = fw.profile(networkx.karate_club_graph(), fw.Node2Vec(p=2, q=0.5))
+        >>> round(found.rejection_share + found.reservoir_share, 6)
+        1.0
+    """
     graph = as_graph(graph)
     prepared, walk = internals(graph).prepared, accepted(graph, walk)
     if graph.num_edges == 0:

@@ -218,12 +218,29 @@ class Interpreter:
 def transition_probabilities(
     graph: Graph | Any, walk: Walk, path: Sequence[int] | Tensor, *, prev: int = -1, index: int = 0
 ) -> Tensor:
-    """The exact distribution of the node that follows `path`, as `[num_nodes]` float64.
+    """Computes the exact distribution of the node that follows a path, for debugging a walk.
 
-    The walk runs as ordinary Python, so `print` and breakpoints work. What the result lacks of 1 is
-    the chance that the walk ends. Where parallel edges, stays or restarts leave the walker's state
-    open, each state counts by its likelihood. `prev` is as in `Graph.walk`, and `index` is the
-    walk's `walker.index`.
+    The walk's methods run as ordinary Python, so `print` and breakpoints work in them. If several
+    histories fit the path, as with parallel edges or restarts, each counts by its likelihood.
+
+    Args:
+        graph: a `Graph`; a graph of NetworkX, PyG or SciPy; a torch sparse tensor; or a
+            `[2, num_edges]` edge_index.
+        walk: a preset, or an instance of your own `Walk`.
+        path: the node ids visited so far, beginning with the start node.
+        prev: the node that the walker is taken to have come from before the start, or -1.
+        index: the value of `walker.index`.
+
+    Returns:
+        `[num_nodes]` float64 probabilities. They sum to less than 1 if the walk may end here.
+
+    Raises:
+        ValueError: the path is empty, or the walk cannot take it.
+
+    Examples:
+        >>> line = fw.Graph.from_edge_index([[0, 1, 1, 2], [1, 0, 2, 1]])  # 0 - 1 - 2
+        >>> fw.transition_probabilities(line, fw.Node2Vec(p=4, q=1), [0, 1])
+        tensor([0.2000, 0.0000, 0.8000], dtype=torch.float64)
     """
     graph, ids = as_graph(graph), checks.integers("path", path)
     checks.nodes("path", ids, graph.num_nodes)

@@ -120,32 +120,43 @@ def skipgram_loss(
 ) -> Tensor:
     """The skip-gram loss of some walks, differentiable in the nodes' vectors.
 
-    With `x = vectors`, `c = context` and the negatives' ids `n`, it is the mean of this over all
-    positions `i` and `j` of one walk `w`, with `0 < abs(i - j) <= window` and neither padding::
+    With `x = vectors`, `c = context` and the negatives' ids `n`, it is the mean of
 
-        -logsigmoid(x[w[i]] @ c[w[j]]) - logsigmoid(-x[w[i]] @ c[n[i]].T).sum()
+    ```python
+    -logsigmoid(x[w[i]] @ c[w[j]]) - logsigmoid(-x[w[i]] @ c[n[i]].T).sum()
+    ```
 
-    No vector is stored for any pair. Where there is no pair, the loss and its gradients are 0.
+    over all positions `i` and `j` of one walk `w` with `0 < abs(i - j) <= window`, where neither is
+    padding. No vector is stored for any pair. If there is no pair, the loss and its gradients are
+    0.
 
     Args:
         vectors: `[num_nodes, dim]` floats: a table of parameters, or an encoder's output.
-        walks: `[num_walks, length]` rows of `vectors`, in which -1 is padding.
-        window: how many positions apart the nodes of a pair may be.
-        negatives: the number K to draw for each position, or their ids, as `[*walks.shape, K]`.
+        walks: `[num_walks, length]` row numbers of `vectors`, in which -1 is padding.
+        window: the most positions that the two nodes of a pair may be apart.
+        negatives: the number K of negative samples to draw for each position. Or their ids, as
+            `[num_walks, length, K]`, which may be -1 only where the walk is.
         context: a second table, shaped as `vectors`, for contexts and negatives. By default
             `vectors` serves for those too.
-        counts: `[num_nodes]` frequencies, such as degrees. Negatives are drawn by `counts ** 0.75`,
-            and without it uniformly.
-        seed: of the negatives. By default, drawn from torch's generator.
+        counts: `[num_nodes]` frequencies, such as degrees. Negatives are drawn in proportion to
+            `counts ** 0.75`, which costs a pass over all nodes. By default they are drawn
+            uniformly.
+        seed: seeds the negatives. By default it is drawn from torch's generator.
         sparse: give sparse gradients, with one row for each node that is in a pair, as
             `torch.optim.SparseAdam` takes. The tables must be leaf tensors.
 
     Returns:
-        A number on the device of `vectors`: float64 if a table is, and otherwise float32.
+        A scalar on the device of `vectors`: float64 if a table is, and otherwise float32.
 
     Raises:
-        IndexError: an id is out of range. The message gives its place.
+        IndexError: an id is out of range. The message gives its position.
         ValueError: a shape or an option is wrong.
+
+    Examples:
+        >>> table = torch.randn(3, 8, requires_grad=True)
+        >>> fw.skipgram_loss(table, torch.tensor([[0, 1, 2, -1]]), window=2).backward()
+        >>> table.grad.shape
+        torch.Size([3, 8])
     """
     _check_tables(vectors, context, sparse)
     context = None if context is vectors else context

@@ -19,10 +19,20 @@ def _by_sorting(walks: Tensor) -> Tensor:
 
 
 def anonymize(walks: Any) -> Tensor:
-    """Numbers the nodes of each walk by first appearance: [7, 2, 7, 9, -1] gives [0, 1, 0, 2, -1].
+    """Renumbers the nodes of each walk in order of first appearance, giving anonymous walks.
 
-    A walk lies along the last dimension. The result has the shape and device of `walks`, and is
-    int32 if that is, else int64.
+    Args:
+        walks: node ids in any shape, with each walk along the last dimension. Padding stays -1.
+
+    Returns:
+        A tensor of the same shape and device: int32 if `walks` is, and otherwise int64.
+
+    Raises:
+        TypeError: the ids are not integers.
+
+    Examples:
+        >>> fw.anonymize([7, 2, 7, 9, -1])
+        tensor([ 0,  1,  0,  2, -1])
     """
     given = checks.tensor("walks", walks)
     if given.dim() == 0:

@@ -10,13 +10,14 @@ from .prepared_graph import Prepared
 
 
 class EdgeData(NamedTuple):
-    """What some edges stand for. Each tensor has the shape of their ids.
+    """What `Graph.edge_data` returns. Each tensor has the shape of the edge ids.
 
     Attributes:
-        src, dst: the two nodes, as int64; -1 for the id -1.
-        weight: 0 for the id -1. None if the graph has no weights.
-        label: int64; -1 for the id -1. None if the graph has no labels.
-        time: 0 for the id -1. None if the graph has no times.
+        src: the int64 source nodes; -1 for the id -1.
+        dst: the int64 destination nodes; -1 for the id -1.
+        weight: the weights; 0 for the id -1. None if the graph has no weights.
+        label: the int64 labels; -1 for the id -1. None if the graph has no labels.
+        time: the times; 0 for the id -1. None if the graph has no times.
     """
 
     src: Tensor

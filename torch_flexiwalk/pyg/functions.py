@@ -13,6 +13,28 @@ from .borrowing import borrowed
 
 dropout_path = borrowed(torch_geometric.utils.dropout_path, is_compiling=lambda: False)
 dropout_path.__module__ = __name__
+dropout_path.__doc__ = """PyG's `dropout_path`, which drops the edges along some random walks.
+
+    Args:
+        edge_index: `[2, num_edges]` sources and destinations.
+        p: the probability that an edge's source begins walks.
+        walks_per_node: the number of walks from each such source.
+        walk_length: the number of steps in each walk.
+        num_nodes: the number of nodes. By default, one more than the greatest id.
+        is_sorted: whether `edge_index` is already sorted by source.
+        training: if False, nothing is dropped.
+
+    Returns:
+        The edges that stay, and a `[num_edges]` boolean mask of them.
+
+    Raises:
+        ValueError: `p` is not from 0 to 1.
+
+    Examples:
+        >>> from torch_flexiwalk.pyg import dropout_path
+        >>> dropout_path(torch.tensor([[0, 1], [1, 0]]), p=1.0)[1]
+        tensor([False, False])
+    """
 
 
 def random_walk(
@@ -27,10 +49,32 @@ def random_walk(
     return_edge_indices: bool = False,
     edge_weight: Optional[Tensor] = None,  # noqa: UP045
 ) -> Union[Tensor, tuple[Tensor, Tensor]]:  # noqa: UP007
-    """Node2Vec walks over the edges `row[i] -> col[i]`, as `[len(start), walk_length + 1]`.
+    """Samples Node2Vec walks, with the arguments of `torch_cluster.random_walk`.
 
-    The edges may come in any order, whatever `coalesced` says. Edge indices are positions in `row`
-    and `col` as given, and -1 where the walker stayed put.
+    Args:
+        row: `[num_edges]` source nodes.
+        col: `[num_edges]` destination nodes.
+        start: `[num_walks]` nodes to walk from.
+        walk_length: the number of steps in each walk.
+        p: divides the weight of an edge back to the previous node.
+        q: divides the weight of an edge to a node that the previous node has no edge to.
+        coalesced: ignored, since the edges may come in any order.
+        num_nodes: the number of nodes. By default, one more than the greatest id.
+        return_edge_indices: also return the edges taken.
+        edge_weight: `[num_edges]` weights. By default every edge weighs 1.
+
+    Returns:
+        `[num_walks, walk_length + 1]` node ids. A walker at a dead end stays where it is. With
+        `return_edge_indices`, a pair of those and the `[num_walks, walk_length]` positions in `row`
+        and `col`, which are -1 where the walker stayed.
+
+    Raises:
+        IndexError: a node id is out of range.
+
+    Examples:
+        >>> from torch_flexiwalk.pyg import random_walk
+        >>> random_walk(torch.tensor([0, 1]), torch.tensor([1, 2]), torch.tensor([0]), 3)
+        tensor([[0, 1, 2, 2]])
     """
     drawn_seed: Optional[Tensor] = None  # noqa: UP045
     live: Optional[bool] = None  # noqa: UP045

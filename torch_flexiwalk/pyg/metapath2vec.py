@@ -36,11 +36,35 @@ def _check_metapath(metapath: list[EdgeType], known: dict[EdgeType, Tensor]) -> 
 
 
 class MetaPath2Vec(StockMetaPath2Vec):
-    """As `torch_geometric.nn.MetaPath2Vec`. Samples are drawn on the device of the batch.
+    """PyG's `MetaPath2Vec` model, with edge weights and a faster loss.
+
+    Its methods and its `state_dict` are PyG's. Samples are drawn on the device of the batch.
 
     Args:
+        edge_index_dict: maps (source type, relation, destination type) to `[2, edges]` ids.
+        embedding_dim: the length of each vector.
+        metapath: the edge types that a walk follows in turn. Each begins where the last one ends.
+        walk_length: the number of steps in each walk.
+        context_size: the number of nodes in each window that is cut from a walk.
+        walks_per_node: the number of walks from each node of a batch.
+        num_negative_samples: the number of negative windows for each positive one.
+        num_nodes_dict: the number of nodes of each type. By default, one more than its greatest id.
+        sparse: give sparse gradients, as `torch.optim.SparseAdam` takes.
         edge_weight_dict: weights for some or all edge types, in the order of their edges. Samples
-            follow edits to them, and they may require grad.
+            follow later edits to these tensors, which may require grad.
+
+    Raises:
+        ValueError: the metapath's edge types are unknown or do not chain, or `context_size` is out
+            of range.
+
+    Examples:
+        >>> from torch_flexiwalk.pyg import MetaPath2Vec
+        >>> writes, by = ("author", "writes", "paper"), ("paper", "by", "author")
+        >>> pairs = torch.tensor([[0, 1], [0, 0]])
+        >>> model = MetaPath2Vec({writes: pairs, by: pairs.flip(0)}, 16, [writes, by], 4, 3)
+        >>> model.loss(*next(iter(model.loader(batch_size=2)))).backward()
+        >>> model("author").shape
+        torch.Size([2, 16])
     """
 
     # TorchScript has no dicts with tuple keys, and cannot read the global in PyG's own `loss`.
@@ -115,6 +139,7 @@ class MetaPath2Vec(StockMetaPath2Vec):
         super().__setstate__(defaults | state)
 
     def loader(self, **kwargs: Any) -> DataLoader[Any]:
+        """(positive, negative) windows from a DataLoader, which takes `kwargs`."""
         source = sampling.for_workers(self) if kwargs.get("num_workers") else self
         starts: Any = range(self.num_nodes_dict[self.metapath[0][0]])
         return DataLoader(starts, collate_fn=source._sample, **kwargs)

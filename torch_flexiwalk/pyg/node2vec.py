@@ -19,13 +19,36 @@ _stock_init = borrowed(StockNode2Vec.__init__)
 
 
 class Node2Vec(StockNode2Vec):
-    """As `torch_geometric.nn.Node2Vec`. Samples are drawn on the device of the batch.
+    """PyG's `Node2Vec` model, with any `p` and `q`, edge weights, any walk, and a faster loss.
+
+    Its methods and its `state_dict` are PyG's. Samples are drawn on the device of the batch.
 
     Args:
-        edge_weight: `[num_edges]`, in the order of `edge_index`. Samples follow edits to it, and
-            it may require grad; it does not become one of the model's parameters.
-        walk: any walk, in place of `p` and `q`.
-        edge_label: `[num_edges]`, for a walk that reads labels.
+        edge_index: `[2, num_edges]` sources and destinations.
+        embedding_dim: the length of each vector.
+        walk_length: the number of nodes in each walk, which is one more than its steps.
+        context_size: the number of nodes in each window that is cut from a walk.
+        walks_per_node: the number of walks from each node of a batch.
+        p: divides the weight of an edge back to the previous node.
+        q: divides the weight of an edge to a node that the previous node has no edge to.
+        num_negative_samples: the number of negative windows for each positive one.
+        num_nodes: the number of nodes. By default, one more than the greatest id.
+        sparse: give sparse gradients, as `torch.optim.SparseAdam` takes.
+        edge_weight: `[num_edges]` weights, in the order of `edge_index`. Samples follow later edits
+            to this tensor. It may require grad, but does not become one of the model's parameters.
+        walk: any `fw.Walk`, in place of `p` and `q`.
+        edge_label: `[num_edges]` integers, for a walk that reads labels.
+
+    Raises:
+        ValueError: `context_size` is under 2 or over `walk_length`, or both `walk` and `p` or `q`
+            are given.
+
+    Examples:
+        >>> from torch_flexiwalk.pyg import Node2Vec
+        >>> edge_index = torch.tensor([[0, 1, 1, 2], [1, 0, 2, 1]])
+        >>> model = Node2Vec(edge_index, 16, walk_length=5, context_size=3, q=0.5)
+        >>> for positive, negative in model.loader(batch_size=2):
+        ...     model.loss(positive, negative).backward()
     """
 
     loss, _stock_loss = loss, StockNode2Vec.loss
@@ -115,6 +138,7 @@ class Node2Vec(StockNode2Vec):
             self._snapshot, self.given_pairs = sampling.Snapshot(self._weights()), None
 
     def loader(self, **kwargs: Any) -> DataLoader[Any]:
+        """(positive, negative) windows from a DataLoader, which takes `kwargs`."""
         source = sampling.for_workers(self) if kwargs.get("num_workers") else self
         return DataLoader(range(self.num_nodes), collate_fn=source.sample, **kwargs)  # type: ignore[arg-type]
 
@@ -124,6 +148,7 @@ class Node2Vec(StockNode2Vec):
 
     @torch.jit.export
     def pos_sample(self, batch: Tensor) -> Tensor:
+        """The `[windows, context_size]` windows of the walks from the nodes in `batch`."""
         start, pairs = batch.repeat(self.walks_per_node), self.given_pairs
         if not torch.jit.is_scripting():
             sampled = self._eager_walks(start)

@@ -42,17 +42,32 @@ def _swap(swaps: list[tuple[str, Any, Any]]) -> None:
 
 
 def install() -> None:
-    """Makes PyG's names for its random-walk features refer to this package's.
+    """Makes PyG's random-walk classes and functions refer to this package's versions.
 
-    Call it before the script imports those names. Nothing else in PyG changes.
+    Call it before your script imports those names. It redirects `Node2Vec`, `MetaPath2Vec`,
+    `dropout_path`, `RootedRWSubgraph` and `GraphSAINTRandomWalkSampler`, and nothing else.
 
     Raises:
         ImportError: this version of PyG differs inside from those that the package knows.
+
+    Examples:
+        >>> import torch_flexiwalk.pyg
+        >>> torch_flexiwalk.pyg.install()
+        >>> from torch_geometric.nn import Node2Vec
+        >>> Node2Vec is torch_flexiwalk.pyg.Node2Vec
+        True
+        >>> torch_flexiwalk.pyg.uninstall()
     """
     fitting.check()
     _swap(_SWAPS)
 
 
 def uninstall() -> None:
-    """Undoes `install`. Objects that were made meanwhile keep working."""
+    """Undoes `install`. Objects that were made in the meantime keep working.
+
+    Examples:
+        >>> import torch_flexiwalk.pyg
+        >>> torch_flexiwalk.pyg.install()
+        >>> torch_flexiwalk.pyg.uninstall()
+    """
     _swap([(name, ours, stock) for name, stock, ours in _SWAPS])

@@ -21,11 +21,26 @@ _StockSampler: Any = loader.GraphSAINTRandomWalkSampler
 
 
 class RootedRWSubgraph(_StockRooted):
-    """As `torch_geometric.transforms.RootedRWSubgraph`."""
+    """PyG's transform that collects, for each node, the subgraph that its random walks visit.
+
+    Args:
+        walk_length: the number of steps in each walk.
+        repeat: the number of walks from each node.
+
+    Examples:
+        >>> from torch_flexiwalk.pyg import RootedRWSubgraph
+        >>> from torch_geometric.data import Data
+        >>> data = Data(edge_index=torch.tensor([[0, 1, 2], [1, 2, 0]]), num_nodes=3)
+        >>> RootedRWSubgraph(walk_length=1)(data).n_id
+        tensor([0, 1, 1, 2, 0, 2])
+    """
 
     extract = borrowed(
         _StockRooted.extract,
         __builtins__=builtins_with(torch_cluster=SimpleNamespace(random_walk=random_walk)),
+    )
+    extract.__doc__ = (
+        "The rooted subgraphs of the graph `data`, as tensors of their edges and nodes."
     )
 
 
@@ -72,7 +87,26 @@ _base_init = borrowed(loader.GraphSAINTSampler.__init__, SparseTensor=Adjacency)
 
 
 class GraphSAINTRandomWalkSampler(_StockSampler):
-    """As `torch_geometric.loader.GraphSAINTRandomWalkSampler`."""
+    """PyG's GraphSAINT loader, whose mini-batches are the subgraphs that random walks visit.
+
+    Args:
+        data: the graph, as PyG's `Data`.
+        batch_size: the number of walks in each mini-batch.
+        walk_length: the number of steps in each walk.
+        num_steps: the number of mini-batches in an epoch.
+        sample_coverage: how often each node is sampled, on average, to estimate GraphSAINT's
+            normalisation. With 0 none is estimated.
+        save_dir: a folder in which to keep that normalisation for later runs.
+        log: whether to show the progress of that estimate.
+        **kwargs: further arguments of `torch.utils.data.DataLoader`, such as `num_workers`.
+
+    Examples:
+        >>> from torch_flexiwalk.pyg import GraphSAINTRandomWalkSampler
+        >>> from torch_geometric.data import Data
+        >>> data = Data(edge_index=torch.tensor([[0, 1, 2], [1, 2, 0]]), num_nodes=3)
+        >>> [batch.num_nodes for batch in GraphSAINTRandomWalkSampler(data, 1, walk_length=1)]
+        [2]
+    """
 
     def __init__(
         self,

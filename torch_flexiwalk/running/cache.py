@@ -143,8 +143,11 @@ def keep_for_a_capture(key: Hashable, value: Any) -> None:
 def clear_caches() -> None:
     """Frees all that the package keeps between calls, and removes its hook from torch's optimisers.
 
-    What a `Graph` or a plan owns stays, and so does what a captured CUDA graph reads. Later calls
-    give the same walks, and build again what they need.
+    Memory that a `Graph` or a plan owns stays, and so does memory that a captured CUDA graph reads.
+    Later calls give the same walks, and build again what they need.
+
+    Examples:
+        >>> fw.clear_caches()
     """
     _entries.clear()
     optimiser_steps.stop()

@@ -38,31 +38,60 @@ def embed(
     method: str = "skipgram",
     edge_tokens: bool = False,
 ) -> Tensor:
-    """Learns from walks, and returns `[num_nodes, dim]` vectors on the graph's device.
+    """Learns a vector for each node from random walks, as DeepWalk and node2vec do.
 
-    Walks are sampled batch by batch, so memory does not grow with their number. In a process
-    group, every rank must make the same call: they get the same result, and share skip-gram's work.
-    Each holds the whole tables; `fw.distributed.embed` splits them among the ranks.
+    Use `Embedding.fit`, which takes the same options, to look nodes up by name, recommend or
+    update. Walks are sampled batch by batch, so memory does not grow with their number. Under
+    torchrun every rank must make the same call, and gets the same result. Each rank holds the whole
+    tables; `fw.distributed.embed` splits them.
 
     Args:
-        graph: a `Graph`, or a graph of NetworkX, PyG or SciPy, a sparse tensor or an edge_index.
-        walk, walk_length, restart, stop: as in `Graph.walk`.
-        dim, window, negatives, subsample, seed, deterministic: as in `SkipGram`.
-        walks_per_node, epochs: each epoch samples this many new walks from each start.
-        rate: the first learning rate. It falls to 0, as the square root of the work left.
-        start: the nodes to walk from. By default, all.
-        initial: an `Embedding` to go on from, whose nodes are matched by name; or earlier vectors
-            of the first `len(initial)` nodes.
-        checkpoint: a file to resume from if it exists, and to write every `checkpoint_seconds`,
-            on Ctrl-C and at the end.
-        progress: whether to show a bar, or in a log a line now and then.
-        refine: smooth the trained vectors over the graph, which often classifies better.
-        method: "skipgram" trains on the walks. "factorize" counts their pairs and factorises the
-            matrix that skip-gram would fit, many times faster. It chooses `walk_length`,
-            `walks_per_node`, `window` and `negatives` from the graph unless they are given, and
+        graph: a `Graph`; a graph of NetworkX, PyG or SciPy; a torch sparse tensor; or a
+            `[2, num_edges]` edge_index.
+        walk: the rule for choosing an edge: a preset such as `Node2Vec(p, q)`, or your own `Walk`.
+            The default is `DeepWalk()`.
+        dim: the length of each vector.
+        walk_length: the number of steps in each walk.
+        walks_per_node: the number of walks from each start node, in each epoch.
+        window: the most positions that two nodes of a walk may be apart and still form a pair.
+        negatives: the number of random nodes that each pair is contrasted with.
+        epochs: the number of passes. Each samples new walks.
+        seed: seeds the walks and the first vectors. By default it is drawn from torch's generator.
+        rate: skip-gram's first learning rate, which falls to 0 as the square root of the work left.
+        subsample: skip-gram's threshold for skipping frequent nodes, as in word2vec. 0 skips none.
+        start: the ids of the nodes to walk from. By default, all.
+        restart: the probability, before each step, of jumping back to the start node.
+        stop: the probability, before each step, of ending the walk. It is drawn before `restart`.
+        initial: an `Embedding` to continue from, whose nodes are matched by name. Or `[n, dim]`
+            starting vectors for the first `n` nodes.
+        checkpoint: a file for skip-gram to resume from if it exists, and to write at intervals, on
+            Ctrl-C and at the end.
+        checkpoint_seconds: the interval between checkpoints.
+        deterministic: give bit-identical results for one seed. Skip-gram then trains on one thread.
+        progress: show a progress bar or, when the output is a log, a line now and then.
+        refine: smooth the vectors over the graph afterwards, which usually improves classification.
+        method: "skipgram" trains on the walks. "factorize" counts the walks' pairs and factorises a
+            matrix of the counts, which is many times faster. It chooses `walk_length`,
+            `walks_per_node`, `window` and `negatives` from the graph unless you give them, and
             refuses `rate`, `subsample` and `checkpoint`.
-        edge_tokens: learn from node, label, node, ..., as RDF2Vec does. `window` then counts those
-            tokens. `Embedding.label_vectors` has the labels' vectors.
+        edge_tokens: learn from walks written as node, label, node, and so on, as RDF2Vec does.
+            `window` then counts labels too. `Embedding.label_vectors` has the labels' vectors.
+
+    Returns:
+        `[num_nodes, dim]` float32 vectors, on the graph's device.
+
+    Raises:
+        ValueError: an option is out of range, or the checkpoint is that of another run.
+        MemoryError: the tables would not fit in memory.
+        FloatingPointError: training diverged, because `rate` is too high.
+
+    Warns:
+        UserWarning: the walks reach too few nodes, or are too few or too short to learn from.
+
+    Examples:
+        >>> graph = fw.Graph.from_networkx(networkx.karate_club_graph())
+        >>> fw.embed(graph, dim=16, method="factorize", refine=True).shape
+        torch.Size([34, 16])
     """
     recipe = Recipe(**{name: value for name, value in locals().items() if name != "graph"})
     graph = as_graph(graph)

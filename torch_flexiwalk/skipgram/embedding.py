@@ -9,24 +9,37 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from typing_extensions import Unpack
 
 from ..base import checks
 from ..base.names import node_id, node_ids
+from ..base.shown_options import shows_options
 from ..graph import Graph, as_graph, excluding
 from ..preparing import selection
 from ..preparing.matching import Nodes
 from ..preparing.selection import Among, Selection
 from ..walks import Walk
 from . import fitted, fitting, scoring
+from .embed import embed
 from .fitted import Fitted
+from .options import AS_IN_FIT, EmbedOptions, UpdateOptions
 
 _VALUES_AT_A_TIME = 1 << 22
 
 
 class Embedding:
-    """Trained vectors with their nodes' names. Make one with `fit` or `load`.
+    """A trained model: the nodes' vectors and names. Make one with `fit` or `load`.
 
-    `model[name]` is a node's vector. Where the graph had no names, a node's name is its id.
+    `model[name]` is a node's vector, `name in model` tests for a node, and iterating gives the
+    names. If the graph had no names, a node's name is its id.
+
+    Args:
+        state: for internal use. Call `Embedding.fit` or `Embedding.load`, and not the class.
+
+    Examples:
+        >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+        >>> len(model), model["Medici"].shape
+        (15, torch.Size([8]))
     """
 
     def __init__(self, state: Fitted) -> None:
@@ -35,49 +48,94 @@ class Embedding:
         self._state = state
 
     @classmethod
-    def fit(cls, graph: Graph | Any, walk: Walk | None = None, **options: Any) -> Embedding:
-        """Trains as `embed` does, with its options and defaults."""
+    @shows_options(EmbedOptions, embed)
+    def fit(
+        cls, graph: Graph | Any, walk: Walk | None = None, **options: Unpack[EmbedOptions]
+    ) -> Embedding:
+        """Learns a vector for each node, as `fw.embed` does, and returns the whole model.
+
+        Args:
+            graph: a `Graph`; a graph of NetworkX, PyG or SciPy; a torch sparse tensor; or a
+                `[2, num_edges]` edge_index.
+            walk: the rule for choosing an edge: a preset such as `Node2Vec(p, q)`, or your own
+                `Walk`. The default is `DeepWalk()`.
+            **options: those of `fw.embed`, with the same defaults.
+
+        Raises:
+            ValueError: an option is out of range, or the checkpoint is that of another run.
+            MemoryError: the tables would not fit in memory.
+            FloatingPointError: training diverged, because `rate` is too high.
+
+        Examples:
+            >>> graph = fw.Graph.from_networkx(networkx.karate_club_graph())
+            >>> fw.Embedding.fit(graph, fw.Node2Vec(p=1, q=0.5), dim=16, method="factorize")
+            Embedding(num_nodes=34, dim=16)
+        """
         return cls(fitting.fit(as_graph(graph), walk, options))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Embedding:
+        """Opens a model that `save` wrote, on the CPU.
+
+        Args:
+            path: the file.
+
+        Raises:
+            ValueError: the file is not a saved embedding, is damaged, or has a newer format.
+
+        Examples:
+            >>> fw.Embedding.fit(networkx.karate_club_graph(), dim=8).save("club.embedding")
+            >>> fw.Embedding.load("club.embedding")
+            Embedding(num_nodes=34, dim=8)
+        """
         return cls(fitted.load(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes one safetensors file, atomically."""
+        """Writes the whole model to one safetensors file.
+
+        Args:
+            path: the file. An existing file is replaced only once the new one is complete.
+
+        Examples:
+            >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+            >>> model.save("families.embedding")
+        """
         fitted.save(path, self._state)
 
     @property
     def vectors(self) -> Tensor:
-        """`[num_nodes, dim]`, as `embed` returns them."""
+        """The `[num_nodes, dim]` vectors, as `fw.embed` returns them."""
         return self._state.tables.vectors
 
     @functools.cached_property
     def names(self) -> list[Any] | None:
-        """As in `Graph.names`."""
+        """The name of each node, or None if the graph had no names."""
         return self._state.names()
 
     @property
     def losses(self) -> list[float]:
-        """The running loss at up to 100 evenly spaced points of the training. For factorisation,
-        the share of the matrix's squares that is unexplained after each product.
+        """The running loss at up to 100 evenly spaced points of the training.
+
+        After factorisation, the share of the matrix's sum of squares that was still unexplained
+        after each iteration.
         """
         return self._state.losses
 
     @property
     def node_types(self) -> dict[str, range] | None:
-        """As in `Graph.node_types`."""
+        """The range of node ids of each type of node, or None if the graph had no types."""
         return self._state.naming.node_types
 
     @property
     def label_names(self) -> list[Any] | None:
-        """As in `Graph.label_names`."""
+        """The name of each edge label, or None if the labels had no names."""
         return self._state.naming.labels
 
     @property
     def label_vectors(self) -> Tensor | None:
-        """`[labels, dim]` in the order of `label_names`, or by number where labels have no names.
-        None unless the model was fitted with `edge_tokens=True`.
+        """The `[labels, dim]` vectors of the edge labels, or None without `edge_tokens=True`.
+
+        The rows follow `label_names`, or the labels' numbers if they have no names.
         """
         return self._state.labels.vectors if self._state.labels else None
 
@@ -107,13 +165,21 @@ class Embedding:
         return among
 
     def ids(self, names: Any) -> Tensor:
-        """The ids of some nodes, as an int64 vector on the model's device.
+        """Looks nodes up by name.
 
         Args:
-            names: a list or an array of names, or one name. Where nodes have no names, ids.
+            names: a list or an array of names, or one name. If the nodes have no names, their ids.
+
+        Returns:
+            An int64 vector of node ids, on the model's device.
 
         Raises:
-            KeyError: for an unknown name, with those that are near it.
+            KeyError: a name is unknown. The message suggests similar names.
+
+        Examples:
+            >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+            >>> model.ids(["Medici"])
+            tensor([1])
         """
         return node_ids(names, self._ids_by_name(), len(self), self.vectors.device)
 
@@ -132,12 +198,26 @@ class Embedding:
     def most_similar(
         self, name: Any, count: int = 10, among: Any = None
     ) -> list[tuple[Any, float]]:
-        """The other nodes of highest cosine, as (name, cosine), from the nearest.
+        """Finds the nodes whose vectors are nearest to one node's, by cosine similarity.
+
+        To find the nodes that a node is likely to link to, use `recommend`.
 
         Args:
-            name: a node's name, or where nodes have none its id.
+            name: the node's name, or its id if the nodes have no names.
             count: the most nodes to return.
-            among: as in `recommend`.
+            among: the nodes that may be returned: the name of a node type, a list of ids, or a
+                `[num_nodes]` boolean mask. By default, all.
+
+        Returns:
+            A list of (name, cosine), nearest first, without the node itself.
+
+        Raises:
+            KeyError: the name is unknown.
+
+        Examples:
+            >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+            >>> [name for name, cosine in model.most_similar("Peruzzi", 1, among=[3, 4])]
+            ['Strozzi']
         """
         node, others = self._id(name), self._among(among).ids(self.vectors.device)
         others = others[others != node]
@@ -155,10 +235,27 @@ class Embedding:
         return [(names[i], cosine) for i, cosine in zip(nodes, best, strict=True)]
 
     def score(self, src: Any, dst: Any) -> Tensor:
-        """Higher where an edge is likelier, in either direction. Popular nodes score higher.
+        """Scores pairs of nodes: higher where an edge, in either direction, is more likely.
+
+        Unlike cosine similarity, the score takes account of how popular each node is.
 
         Args:
-            src, dst: node ids, in shapes that broadcast. The result has that shape.
+            src: node ids, in any shape.
+            dst: node ids, in a shape that broadcasts with that of `src`.
+
+        Returns:
+            float32 scores, in the broadcast shape. They rank pairs, and are not probabilities.
+
+        Raises:
+            IndexError: an id is out of range.
+            ValueError: the shapes do not broadcast.
+
+        Examples:
+            >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+            >>> pazzi, others = model.ids("Pazzi"), model.ids(["Salviati", "Strozzi"])
+            >>> linked, unlinked = model.score(pazzi, others)
+            >>> bool(linked > unlinked)
+            True
         """
         ends = []
         for name, given in (("src", checks.tensor("src", src)), ("dst", checks.tensor("dst", dst))):
@@ -176,18 +273,32 @@ class Embedding:
     def recommend(
         self, src: Any, k: int = 10, among: Any = None, exclude: Graph | Any = None
     ) -> tuple[Tensor, Tensor]:
-        """The nodes of highest `score` for each query. Memory does not grow with queries × nodes.
+        """Finds the `k` nodes of highest `score` for each query node.
+
+        The search is exact, and its memory does not grow with queries times nodes.
 
         Args:
-            src: `[queries]` node ids.
-            k: how many nodes each query gets.
-            among: the nodes to choose from: the name of a node type, ids, or a mask.
-            exclude: a graph, such as the one that was fitted. Each query, and the nodes that it has
-                edges to there, are left out. Nodes are matched by name, or without names by id.
+            src: `[queries]` node ids. `ids` gives them for names.
+            k: the number of nodes to return for each query.
+            among: the nodes that may be returned: the name of a node type, a list of ids, or a
+                `[num_nodes]` boolean mask. By default, all.
+            exclude: a graph, usually the one that was fitted. Each query, and the nodes that it has
+                edges to in that graph, are left out. Nodes are matched by name, or by id if there
+                are no names.
 
         Returns:
-            The nodes and their scores, each `[queries, k]`, by falling score and then rising id.
-            Short rows are padded with -1 and -inf.
+            Node ids and their scores, each `[queries, k]`, sorted by falling score and then rising
+            id. A query with fewer than `k` candidates is padded with -1 and -inf.
+
+        Raises:
+            IndexError: an id is out of range.
+
+        Examples:
+            >>> graph = fw.Graph.from_networkx(networkx.karate_club_graph())
+            >>> model = fw.Embedding.fit(graph, dim=8, method="factorize")
+            >>> nodes, scores = model.recommend([0, 33], k=3, exclude=graph)
+            >>> nodes.shape
+            torch.Size([2, 3])
         """
         device, src = self.vectors.device, checks.integers("src", src)
         checks.nodes("src", src, len(self))
@@ -196,40 +307,89 @@ class Embedding:
         return scoring.best(self._state.tables, src.to(device, torch.int64), k, wanted)
 
     def factors(self) -> tuple[Tensor, Tensor]:
-        """`queries` and `keys`, such that `score(a, b)` is `queries[a] @ keys[b]`.
+        """Exports `score` as two matrices, for an index that searches by inner product.
 
-        Each is a new `[num_nodes, 2 * dim + 2]` tensor. Put the keys into any index that searches
-        by inner product; `vectors` are for likeness, and rank edges badly.
+        Returns:
+            New tensors `queries` and `keys`, each `[num_nodes, 2 * dim + 2]`, such that
+            `score(a, b)` equals `queries[a] @ keys[b]`.
+
+        Examples:
+            >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+            >>> queries, keys = model.factors()
+            >>> torch.allclose(queries[0] @ keys[1], model.score(0, 1), atol=1e-4)
+            True
         """
         return scoring.factors(self._state.tables)
 
-    def extend(self, graph: Graph | Any, walk: Walk | None = None, **options: Any) -> Embedding:
-        """A new embedding, with vectors for the graph's new nodes. The old ones stay as they are.
+    @shows_options(UpdateOptions, embed, AS_IN_FIT)
+    def extend(
+        self, graph: Graph | Any, walk: Walk | None = None, **options: Unpack[UpdateOptions]
+    ) -> Embedding:
+        """Returns a new model that also has vectors for a graph's new nodes. No old vector moves.
 
-        Nodes are matched by name, or without names by id. The result has the graph's nodes in its
-        order, and then any old ones that it lacks.
+        Nodes are matched by name, or by id if there are no names. The result has the graph's nodes
+        in the graph's order, and then any old nodes that the graph lacks.
 
         Args:
-            walk, options: by default, those of `fit`. A walk with list or tensor fields must be
-                given again, and after `load` so must any walk of your own.
+            graph: the whole graph as it is now, or only the new nodes and their surroundings.
+            walk: by default, the walk that `fit` was given. Pass it again if it has list or tensor
+                fields, or if it is your own class and the model was loaded from a file.
+            **options: those of `fw.embed` that may change. By default, as they were in `fit`.
+
+        Raises:
+            TypeError: an option is one that cannot change, such as `dim` or `method`.
+            ValueError: the walk must be passed again, or the nodes cannot be matched.
+
+        Examples:
+            >>> families = networkx.florentine_families_graph()
+            >>> model = fw.Embedding.fit(families, dim=8)
+            >>> families.add_edge("Borgia", "Medici")
+            >>> "Borgia" in model.extend(families)
+            True
         """
-        return Embedding(fitting.go_on("extend", self._state, as_graph(graph), walk, options))
+        return Embedding(fitting.extended(self._state, as_graph(graph), walk, options))
 
-    def updated(self, graph: Graph | Any, walk: Walk | None = None, **options: Any) -> Embedding:
-        """A new embedding that has followed the graph's changes, in the same space as this one.
+    @shows_options(UpdateOptions, embed, AS_IN_FIT)
+    def updated(
+        self, graph: Graph | Any, walk: Walk | None = None, **options: Unpack[UpdateOptions]
+    ) -> Embedding:
+        """Returns a new model that has followed a graph's changes, in the same space as this one.
 
-        It finds the nodes whose edges have changed, trains those and the new ones, and leaves the
-        others as they are. Nodes are matched and ordered as in `extend`. A model from a file of
-        format 1 does not know its graph, so all of its nodes count as changed.
+        The nodes whose edges have changed, and the new nodes, are trained. All other vectors stay
+        as they are. Nodes are matched and ordered as in `extend`. A model from a file of format 1
+        does not record its graph, so all of its nodes count as changed.
 
         Args:
             graph: the whole graph as it is now, such as the result of `Graph.updated`.
-            walk, options: as in `extend`.
+            walk: by default, the walk that `fit` was given. Pass it again if it has list or tensor
+                fields, or if it is your own class and the model was loaded from a file.
+            **options: those of `fw.embed` that may change. By default, as they were in `fit`.
+
+        Raises:
+            TypeError: an option is one that cannot change, such as `dim` or `method`.
+            ValueError: the walk must be passed again, or the nodes cannot be matched.
+
+        Examples:
+            >>> families = networkx.florentine_families_graph()
+            >>> model = fw.Embedding.fit(families, dim=8)
+            >>> families.add_edge("Pazzi", "Strozzi")
+            >>> later = model.updated(families)
+            >>> [torch.equal(later[name], model[name]) for name in ("Medici", "Pazzi")]
+            [True, False]
         """
-        return Embedding(fitting.go_on("updated", self._state, as_graph(graph), walk, options))
+        return Embedding(fitting.updated(self._state, as_graph(graph), walk, options))
 
     def to_gensim(self) -> Any:
-        """A copy as gensim's `KeyedVectors`, whose keys are the names as strings."""
+        """Copies the vectors to gensim's `KeyedVectors`, with the names as strings for keys.
+
+        Raises:
+            ValueError: two names, such as 1 and "1", give the same string.
+
+        Examples:
+            >>> model = fw.Embedding.fit(networkx.florentine_families_graph(), dim=8, seed=0)
+            >>> model.to_gensim()["Medici"].shape
+            (8,)
+        """
         from gensim.models import KeyedVectors
 
         keys = [str(name) for name in self]

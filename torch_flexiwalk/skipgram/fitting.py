@@ -1,6 +1,7 @@
 """Makes what an `Embedding` holds: afresh, or from an earlier one and a later graph."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -18,12 +19,12 @@ from .training import train
 FIXED_BY_FIT = ("dim", "refine", "initial", "checkpoint", "method", "edge_tokens")
 
 
-def recipe_of(caller: str, graph: Graph, walk: Walk | None, options: dict[str, Any]) -> Recipe:
+def recipe_of(caller: str, graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> Recipe:
     defaults = {name: p.default for name, p in inspect.signature(embed).parameters.items()}
     del defaults["graph"]
     if strange := options.keys() - defaults.keys():
         raise TypeError(f"{caller}() has no option {strange.pop()!r}")
-    chosen: dict[str, Any] = defaults | options | {"walk": accepted(graph, walk)}
+    chosen: dict[str, Any] = {**defaults, **options, "walk": accepted(graph, walk)}
     return Recipe(**chosen)
 
 
@@ -59,7 +60,7 @@ def _fitted(
     )
 
 
-def fit(graph: Graph, walk: Walk | None, options: dict[str, Any]) -> Fitted:
+def fit(graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> Fitted:
     recipe = recipe_of("fit", graph, walk, options)
     learned = _learned(graph, recipe, matching.to_start_from(graph, recipe))
     serials = torch.arange(graph.num_nodes, device="cpu")
@@ -96,32 +97,47 @@ def _reordered(earlier: Earlier, device: torch.device) -> Tables:
     return Tables(*(table[order.to(table.device)].to(device) for table in earlier.tables))
 
 
-def go_on(
-    caller: str, old: Fitted, graph: Graph, walk: Walk | None, options: dict[str, Any]
-) -> Fitted:
-    """The `caller` is "extend", which fixes all old rows, or "updated"."""
+def _continuation(
+    caller: str, old: Fitted, graph: Graph, walk: Walk | None, options: Mapping[str, Any]
+) -> tuple[Recipe, Match, Earlier]:
+    """How to train `old` on a later graph, with all of its rows fixed."""
     if fixed := options.keys() & FIXED_BY_FIT:
         raise TypeError(f"{caller}() has no option {fixed.pop()!r}")
     match = matching.rows(old, graph)
     walk = matching.walk(old.walk, old.naming.labels, graph, caller) if walk is None else walk
-    recipe = recipe_of(caller, graph, walk, old.options | options)
-    before, now = _signatures(old, graph, match)
+    recipe = recipe_of(caller, graph, walk, {**old.options, **options})
     basis = old.basis if old.basis is None or old.basis.any() else None  # of a graph with no edges
-    earlier = Earlier(match.places, old.of_all_tokens(), basis, match.places >= 0)
-    if caller == "extend":  # the old nodes have learned nothing of their new edges
-        kept = match.places[: len(old.tables.vectors)]
-        kept = kept[kept < graph.num_nodes]
-        now[kept] = before[kept]
-    else:
-        change = _change(before, now, match)
-        # A node that has lost all its edges is in no walk, and keeps what it had.
-        has_edges = torch.ones_like(change, dtype=torch.bool)
-        has_edges[: graph.num_nodes] = now[: graph.num_nodes, 1] > 0
-        is_fixed = (change * has_edges)[match.places] == 0
-        earlier = earlier._replace(is_fixed=is_fixed, change=change[: sum(match.sizes[:2])])
-        if is_fixed.all() and len(is_fixed) == len(change):
-            learned = Learned(_reordered(earlier, graph.device), old.basis, [])
-            return _fitted(graph, recipe, learned, match, now)
+    return recipe, match, Earlier(match.places, old.of_all_tokens(), basis, match.places >= 0)
+
+
+def _learned_beside(graph: Graph, recipe: Recipe, earlier: Earlier) -> Learned:
     learned = _learned(graph, recipe, earlier)
     earlier.put_back(learned.tables)
+    return learned
+
+
+def extended(old: Fitted, graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> Fitted:
+    """Trains the graph's new nodes alone."""
+    recipe, match, earlier = _continuation("extend", old, graph, walk, options)
+    before, now = _signatures(old, graph, match)
+    kept = match.places[: len(old.tables.vectors)]
+    kept = kept[kept < graph.num_nodes]
+    now[kept] = before[kept]  # the old nodes learn nothing of their new edges
+    return _fitted(graph, recipe, _learned_beside(graph, recipe, earlier), match, now)
+
+
+def updated(old: Fitted, graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> Fitted:
+    """Trains the graph's new nodes, and the old nodes whose edges have changed."""
+    recipe, match, earlier = _continuation("updated", old, graph, walk, options)
+    before, now = _signatures(old, graph, match)
+    change = _change(before, now, match)
+    # A node that has lost all its edges is in no walk, and keeps its vector.
+    has_edges = torch.ones_like(change, dtype=torch.bool)
+    has_edges[: graph.num_nodes] = now[: graph.num_nodes, 1] > 0
+    is_fixed = (change * has_edges)[match.places] == 0
+    earlier = earlier._replace(is_fixed=is_fixed, change=change[: sum(match.sizes[:2])])
+    if is_fixed.all() and len(is_fixed) == len(change):
+        learned = Learned(_reordered(earlier, graph.device), old.basis, [])
+    else:
+        learned = _learned_beside(graph, recipe, earlier)
     return _fitted(graph, recipe, learned, match, now)

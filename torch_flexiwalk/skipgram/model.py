@@ -15,17 +15,35 @@ _WATCHED_NODES = 64  # of a batch; divergence spreads to every node that is trai
 
 
 class SkipGram(nn.Module):
-    """Skip-gram with negative sampling, trained in place by `step`, with no autograd or optimiser.
+    """The trainer behind `fw.embed`: skip-gram with negative sampling, for your own loop.
+
+    `step` updates the two tables `input` and `output` in place, with no autograd and no optimiser.
+    For a loss with gradients, use `fw.skipgram_loss`.
 
     Args:
-        num_nodes, dim: the size of the two tables, `input` and `output`.
-        window: the most nodes on each side of a centre. A window's reach is drawn up to this.
-        negatives: drawn once for each window, by `counts ** 0.75`.
-        counts: `[num_nodes]` frequencies in the walks. By default all nodes count alike.
-        node_types: as in `Graph.node_types`. Negatives then have the type of the centre.
-        subsample: word2vec's threshold for thinning frequent nodes; 0 keeps all.
-        seed: by default, drawn from torch's generator.
+        num_nodes: the number of rows in each table.
+        dim: the length of each vector.
+        window: the most context nodes on each side of a centre node. Each centre draws its own
+            number, from 1 to `window`.
+        negatives: the number of negative samples, which are drawn once for each centre.
+        counts: `[num_nodes]` frequencies in the walks. Negatives are drawn in proportion to
+            `counts ** 0.75`. By default all nodes count alike.
+        node_types: `graph.node_types`, if negatives are to have the same type as their centre.
+        subsample: the threshold for skipping frequent nodes, as in word2vec. 0 skips none.
+        seed: seeds the first vectors and the training. By default it is drawn from torch's
+            generator.
         deterministic: train on one thread or warp, for bit-identical results.
+
+    Raises:
+        ValueError: a size is out of range, or `counts` has a negative or missing entry.
+        MemoryError: the tables would not fit in memory.
+
+    Examples:
+        >>> graph = fw.Graph.from_networkx(networkx.karate_club_graph())
+        >>> model = fw.SkipGram(graph.num_nodes, dim=16)
+        >>> model.step(graph.walk(torch.arange(34), 40))
+        >>> model().shape
+        torch.Size([34, 16])
     """
 
     keep: Tensor
@@ -82,14 +100,35 @@ class SkipGram(nn.Module):
         return float(self.totals[0] / self.totals[1])
 
     def forward(self, nodes: Tensor | None = None) -> Tensor:
-        """The embeddings of `nodes`, or of all nodes: the sum of the two tables."""
+        """Returns the nodes' vectors, which are the sum of the two tables.
+
+        Args:
+            nodes: node ids in any shape. By default, all nodes.
+
+        Returns:
+            `[*nodes.shape, dim]` vectors.
+
+        Examples:
+            >>> fw.SkipGram(10, dim=4)(torch.tensor([2, 7])).shape
+            torch.Size([2, 4])
+        """
         return self.input + self.output if nodes is None else self.input[nodes] + self.output[nodes]
 
     def step(self, walks: Tensor, rate: float = 0.03, final_rate: float | None = None) -> None:
-        """Trains on `[num_walks, length]` nodes, in which -1 is padding.
+        """Trains on one batch of walks.
 
-        The learning rate goes from `rate` at the first walk to `final_rate`, if that is given.
-        A rate so high that the vectors blow up raises FloatingPointError.
+        Args:
+            walks: `[num_walks, length]` node ids, in which -1 is padding.
+            rate: the learning rate at the first walk.
+            final_rate: the learning rate at the last walk. By default, `rate`.
+
+        Raises:
+            IndexError: an id is out of range. Nothing has been changed.
+            FloatingPointError: the vectors blew up, because the rate is too high.
+
+        Examples:
+            >>> model = fw.SkipGram(3, dim=4)
+            >>> model.step(torch.tensor([[0, 1, 2, -1]]), rate=0.03, final_rate=0.02)
         """
         rates = [checks.real("rate", r) for r in (rate, rate if final_rate is None else final_rate)]
         if not all(0 <= r < math.inf for r in rates):
@@ -147,11 +186,14 @@ class SkipGram(nn.Module):
         return super()._apply(fn, recurse)
 
     def get_extra_state(self) -> Tensor:
+        """The seed and the number of walks seen, which torch puts into `state_dict`."""
         return torch.tensor([self.seed, self.walks_seen], device="cpu")
 
     def set_extra_state(self, state: Tensor) -> None:
+        """Restores the `state` that `get_extra_state` gave; `load_state_dict` calls this."""
         self.seed, self.walks_seen = state.tolist()
 
     def extra_repr(self) -> str:
+        """The sizes that `repr` shows."""
         num_nodes, dim = self.input.shape
         return f"{num_nodes}, {dim}, window={self.window}, negatives={self.negatives}"

@@ -1,5 +1,6 @@
 """`fw.distributed.embed`: either method, with no rank holding a whole table."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from torch import Tensor
@@ -78,7 +79,7 @@ def _own_vectors(graph: Graph, recipe: Recipe, settings: dict[str, Any], shard: 
     return refinement.refine(graph, table, recipe.deterministic, basis, shard).vectors
 
 
-def embed(graph: Graph, walk: Walk | None, options: dict[str, Any]) -> DTensor:
+def embed(graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> DTensor:
     with ranks.failing_together():
         recipe = fitting.recipe_of("embed", graph, walk, options)
         count = tokens.count(graph, recipe.edge_tokens)

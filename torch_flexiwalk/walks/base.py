@@ -123,20 +123,33 @@ def _mentioned_names(cls: type) -> tuple[str, ...]:
 
 @dataclass_transform()
 class Walk:
-    """A random walk, written in a subset of Python and compiled at first use.
+    """The base class of walks. Subclass it to write your own, which is compiled at first use.
 
-    Annotated fields are constructor arguments, as in a dataclass. They are run-time values:
-    changing one compiles nothing. Subclasses define one of the first two, and any of the others::
+    Annotated fields are constructor arguments, as in a dataclass, and changing their values
+    compiles nothing. Define one of the first two methods, and any of the others:
 
-        def get_weight(self, graph, walker, edge): ...  # the whole transition weight
-        def get_log_weight(self, graph, walker, edge): ...
-        def init(self, graph, walker): ...              # at the start, and after a restart
-        def update(self, graph, walker, edge): ...      # after each move
-        def get_acceptance(self, graph, walker, edge): ...  # the chance of taking the edge drawn
-        def get_stop(self, graph, walker): ...  # the chance of ending before a step
-        def get_restart(self, graph, walker): ...
+    ```python
+    def get_weight(self, graph, walker, edge): ...  # edges are drawn in proportion to this
+    def get_log_weight(self, graph, walker, edge): ...  # or to the exponential of this
+    def init(self, graph, walker): ...  # sets the walker's state, at the start and at a restart
+    def update(self, graph, walker, edge): ...  # changes that state after each move
+    def get_acceptance(self, graph, walker, edge): ...  # the chance of taking the edge drawn
+    def get_stop(self, graph, walker): ...  # the chance of ending before a step
+    def get_restart(self, graph, walker): ...  # the chance of jumping back to the start
+    ```
 
-    See docs/custom-walks.md for the language.
+    `graph` is a `GraphView`, `walker` is a `Walker` and `edge` is an `Edge`. The methods are
+    written in a subset of Python, which docs/custom-walks.md describes.
+
+    Examples:
+        >>> class Avoiding(fw.Walk):
+        ...     node: int
+        ...
+        ...     def get_weight(self, graph, walker, edge):
+        ...         return 0.0 if edge.dst == self.node else edge.weight
+        >>> line = fw.Graph.from_edge_index([[0, 1, 1, 2], [1, 0, 2, 1]])  # 0 - 1 - 2
+        >>> line.walk([1], 3, Avoiding(node=0))
+        tensor([[1, 2, 1, 2]])
     """
 
     _key: ClassVar[str] = ""

@@ -23,21 +23,42 @@ def _check_biases(p: Any, q: Any) -> None:
 
 
 class DeepWalk(Walk):
-    """Takes each edge in proportion to its weight (Perozzi et al., 2014)."""
+    """The plain random walk, which takes each edge in proportion to its weight.
+
+    From DeepWalk (Perozzi et al., 2014). It is the default wherever a walk may be left out.
+
+    Examples:
+        >>> fork = fw.Graph.from_edge_index([[0, 0], [1, 2]], weight=[1.0, 3.0])
+        >>> fw.transition_probabilities(fork, fw.DeepWalk(), [0]).tolist()
+        [0.0, 0.25, 0.75]
+    """
 
     def _follows_weights_alone(self) -> bool:
         return type(self) is DeepWalk
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The weight of `edge`, out of the node of `graph` where `walker` is."""
         return edge.weight
 
 
 class Node2Vec(Walk):
-    """The second-order walk of Grover and Leskovec (2016).
+    """The second-order walk of node2vec (Grover and Leskovec, 2016).
+
+    An edge keeps its weight if it leads to a neighbour of the previous node. Otherwise its weight
+    is divided by `p` or by `q`. The first step follows the weights alone.
 
     Args:
-        p: the weight of an edge back to the previous node is divided by this.
-        q: the weight of an edge to a node that the previous node has no edge to is divided by this.
+        p: divides the weight of an edge back to the previous node. A high `p` makes returns rare.
+        q: divides the weight of an edge to any other node that the previous node has no edge to. A
+            high `q` keeps the walk near its start, and a low one sends it outwards.
+
+    Raises:
+        ValueError: `p` or `q` is not positive and finite.
+
+    Examples:
+        >>> line = fw.Graph.from_edge_index([[0, 1, 1, 2], [1, 0, 2, 1]])  # 0 - 1 - 2
+        >>> fw.transition_probabilities(line, fw.Node2Vec(p=3, q=1), [0, 1]).tolist()
+        [0.25, 0.0, 0.75]
     """
 
     p: float = 1.0
@@ -53,6 +74,7 @@ class Node2Vec(Walk):
         return type(self) is Node2Vec and bool(self.p == self.q == 1)
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The weight of `edge`, out of the node of `graph` where `walker` is."""
         if walker.prev < 0:
             return edge.weight
         if edge.dst == walker.prev:
@@ -63,11 +85,22 @@ class Node2Vec(Walk):
 
 
 class MetaPath(Walk):
-    """Follows edges whose labels repeat `schema` (Dong et al., 2017).
+    """Follows only edges whose labels repeat a pattern, as in metapath2vec (Dong et al., 2017).
+
+    The walk ends at a node that has no edge with the next label.
 
     Args:
-        schema: labels, by number or by their names in `Graph.label_names`. An edge type such as
-            ("author", "writes", "paper") may be named "writes", if no other has that relation.
+        schema: the pattern of labels, by number or by their names in `Graph.label_names`. An edge
+            type such as ("author", "writes", "paper") may be named "writes", if no other type has
+            that relation.
+
+    Raises:
+        ValueError: `schema` is empty.
+
+    Examples:
+        >>> graph = fw.Graph.from_edge_index([[0, 0, 2], [1, 2, 0]], label=[0, 1, 2])
+        >>> graph.walk([0], 4, fw.MetaPath([1, 2]))
+        tensor([[0, 2, 0, 2, 0]])
     """
 
     schema: Sequence[int]
@@ -110,13 +143,30 @@ class MetaPath(Walk):
             )
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The weight of `edge`, out of the node of `graph` where `walker` is."""
         if edge.label == self.schema[walker.step % len(self.schema)]:
             return edge.weight
         return 0.0
 
 
 class SecondOrderPageRank(Walk):
-    """The autoregressive walk of Wu et al. (2016). `gamma` is the previous node's influence."""
+    """The autoregressive walk of second-order PageRank (Wu et al., 2016).
+
+    At node `v`, reached from `t`, an edge's weight is multiplied by `(1 - gamma) / degree(v)`, with
+    `gamma / degree(t)` added if the edge leads to another node that `t` has an edge to.
+
+    Args:
+        gamma: the influence of the previous node, from 0 to 1.
+
+    Raises:
+        ValueError: `gamma` is out of range.
+
+    Examples:
+        >>> walk = fw.SecondOrderPageRank(gamma=0.2)
+        >>> nodes, scores = fw.pagerank(networkx.karate_club_graph(), [0], walk, top_k=1)
+        >>> nodes
+        tensor([[0]])
+    """
 
     gamma: float = 0.2
 
@@ -127,6 +177,7 @@ class SecondOrderPageRank(Walk):
         checks.probability("gamma", self.gamma)
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The weight of `edge`, out of the node of `graph` where `walker` is."""
         if walker.prev < 0:
             return edge.weight
         share = (1 - self.gamma) / graph.degree(walker.node)
@@ -136,9 +187,16 @@ class SecondOrderPageRank(Walk):
 
 
 class NonBacktracking(Walk, _numbered=False):
-    """Never goes straight back, unless no other edge can be taken."""
+    """Follows the weights, but never goes straight back unless no other edge can be taken.
+
+    Examples:
+        >>> line = fw.Graph.from_edge_index([[0, 1, 1, 2], [1, 0, 2, 1]])  # 0 - 1 - 2
+        >>> line.walk([0], 4, fw.NonBacktracking())
+        tensor([[0, 1, 2, 1, 0]])
+    """
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The weight of `edge`, out of the node of `graph` where `walker` is."""
         if edge.dst == walker.prev:
             for other in graph.edges(edge.src):
                 if other.dst != edge.dst and other.weight > 0:
@@ -147,10 +205,24 @@ class NonBacktracking(Walk, _numbered=False):
 
 
 class Node2VecPlus(Walk, _numbered=False):
-    """node2vec+ (Liu, Hirn and Krishnan, 2023), as PecanPy computes it.
+    """node2vec+ for weighted graphs (Liu, Hirn and Krishnan, 2023), as PecanPy computes it.
 
-    A node's threshold is the mean of its weights plus `gamma` standard deviations. An edge from the
-    previous node that is under its destination's threshold makes that a neighbour only in part.
+    Each node has a threshold, under which an edge's weight counts as noise. If the previous node's
+    edge to a destination is under that destination's threshold, the destination counts as a
+    neighbour only in part. Without weights this is `Node2Vec`.
+
+    Args:
+        p: divides the weight of an edge back to the previous node.
+        q: divides the weight of an edge that leads away from the previous node's neighbours.
+        gamma: a node's threshold is the mean of its weights plus `gamma` standard deviations.
+
+    Raises:
+        ValueError: `p` or `q` is not positive and finite, or `gamma` is not finite.
+
+    Examples:
+        >>> graph = fw.Graph.from_networkx(networkx.karate_club_graph())
+        >>> graph.walk([0, 33], 10, fw.Node2VecPlus(p=1, q=0.5)).shape
+        torch.Size([2, 11])
     """
 
     p: float = 1.0
@@ -177,6 +249,7 @@ class Node2VecPlus(Walk, _numbered=False):
         values["_threshold"] = NoiseThresholds(values["gamma"])
 
     def get_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The weight of `edge`, out of the node of `graph` where `walker` is."""
         if walker.prev < 0:
             return edge.weight
         if edge.dst == walker.prev:

@@ -34,16 +34,26 @@ def _check_unit(name: str, numbers: Any, other: str) -> None:
 
 
 class Temporal(Walk, _numbered=False):
-    """Takes an edge of time `t` only if that is strictly after now, which it then becomes. Its
-    weight is multiplied by `exp(-decay * abs(t - now))`. Integer times are compared exactly.
+    """Follows edges in order of time: each edge is strictly later than the one before it.
+
+    Among those edges, a weight is multiplied by `exp(-decay * abs(t - now))`, where `t` is the
+    edge's time and `now` is that of the last edge taken. Integer times are compared exactly.
 
     Args:
-        time: `[num_edges]`, in the order that the edges were given, such as `graph.time`. Dates of
-            NumPy, pandas or Python become nanoseconds since 1970 UTC.
-        start_time: one time for all walks, or an entry for each, by `walker.index`. Without it the
-            first step may take any edge.
+        time: `[num_edges]` times by edge id, such as `graph.time`. Dates of NumPy, pandas or Python
+            become nanoseconds since 1970 UTC.
+        start_time: the value of `now` at the start: one time for all walks, or one for each. By
+            default the first step may take any edge.
         backward: go to strictly earlier times.
-        decay: for each unit of time, which for dates is a nanosecond.
+        decay: how fast a weight falls with each unit of time. For dates the unit is a nanosecond.
+
+    Raises:
+        ValueError: a time is NaN, there is not one time for each edge, or `decay` is out of range.
+
+    Examples:
+        >>> ring = fw.Graph.from_edge_index([[0, 1, 2], [1, 2, 0]], time=[10, 20, 5])
+        >>> ring.walk([0], 3, fw.Temporal(ring.time))  # the third edge is too early
+        tensor([[ 0,  1,  2, -1]])
     """
 
     time: Any
@@ -118,12 +128,14 @@ class Temporal(Walk, _numbered=False):
         return -time if self.backward else time
 
     def init(self, graph: GraphView, walker: Walker) -> None:
+        """Sets the clock of a new `walker` on `graph` to its start time, if there is one."""
         walker.timed, walker.now = False, 0
         if self.start_time is not None and len(self.start_time) > 0:
             own = walker.index if len(self.start_time) > 1 else 0
             walker.timed, walker.now = True, self._onward(self.start_time[own])
 
     def get_log_weight(self, graph: GraphView, walker: Walker, edge: Edge) -> float:
+        """The logarithm of the weight of `edge`, out of the node of `graph` where `walker` is."""
         if not walker.timed:
             return math.log(edge.weight) if edge.weight > 0 else -math.inf
         time = self._onward(self.time[edge.id])
@@ -132,4 +144,5 @@ class Temporal(Walk, _numbered=False):
         return math.log(edge.weight) - (self.decay * (time - walker.now) if self.decay else 0.0)
 
     def update(self, graph: GraphView, walker: Walker, edge: Edge) -> None:
+        """Sets the clock of `walker` to the time of the `edge` of `graph` that it has taken."""
         walker.timed, walker.now = True, self._onward(self.time[edge.id])

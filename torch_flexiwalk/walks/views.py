@@ -5,38 +5,65 @@ from typing import Any, Protocol
 
 
 class Edge(Protocol):
-    """An edge out of the walker's node, or one from `GraphView.edges`."""
+    """The type of `edge` in a walk's methods: an edge out of the walker's node.
+
+    `GraphView.edges` gives other edges in the same form.
+
+    Examples:
+        >>> class Ascending(fw.Walk):
+        ...     def get_weight(self, graph, walker, edge: fw.Edge):
+        ...         return edge.weight if edge.dst > edge.src else 0.0
+        >>> line = fw.Graph.from_edge_index([[0, 1, 1, 2], [1, 0, 2, 1]])  # 0 - 1 - 2
+        >>> fw.transition_probabilities(line, Ascending(), [1]).tolist()
+        [0.0, 0.0, 1.0]
+    """
 
     @property
-    def src(self) -> int: ...
+    def src(self) -> int:
+        """The node that the edge leaves."""
 
     @property
-    def dst(self) -> int: ...
+    def dst(self) -> int:
+        """The node that the edge leads to."""
 
     @property
     def weight(self) -> float:
-        """1.0 if the graph has no weights."""
+        """The edge's weight, or 1.0 if the graph has no weights."""
 
     @property
-    def label(self) -> int: ...
+    def label(self) -> int:
+        """The edge's label. The graph must have labels."""
 
     @property
     def id(self) -> int:
-        """Its place in the order that the edges were given."""
+        """The edge's position in the order that you gave the edges, by which to index a field."""
 
 
 class Walker(Protocol):
-    """One walk so far. It also holds the numbers that `init` sets, under any other name."""
+    """The type of `walker` in a walk's methods: the state of one walk so far.
+
+    The walker also holds any numbers that `init` assigns to it under other names.
+
+    Examples:
+        >>> class SelfAvoiding(fw.Walk):
+        ...     def get_weight(self, graph, walker: fw.Walker, edge):
+        ...         return 0.0 if walker.visits(edge.dst) > 0 else edge.weight
+        >>> line = fw.Graph.from_edge_index([[0, 1, 1, 2], [1, 0, 2, 1]])  # 0 - 1 - 2
+        >>> fw.transition_probabilities(line, SelfAvoiding(), [0, 1]).tolist()
+        [0.0, 0.0, 1.0]
+    """
 
     @property
-    def node(self) -> int: ...
+    def node(self) -> int:
+        """The node where the walker stands."""
 
     @property
     def prev(self) -> int:
-        """The node before this one, or -1."""
+        """The node before that one, or -1 at the first step."""
 
     @property
-    def start(self) -> int: ...
+    def start(self) -> int:
+        """The node where the walk began."""
 
     @property
     def step(self) -> int:
@@ -44,10 +71,10 @@ class Walker(Protocol):
 
     @property
     def index(self) -> int:
-        """`first_walk + i` for row `i` of `start`. It follows its start through any shuffle."""
+        """The walk's number: `first_walk + i` for row `i` of `start`, even if shuffled."""
 
     def visits(self, node: int, /) -> int:
-        """How often it has stood on `node` since the start or the last restart."""
+        """How often the walker has stood on `node`, since the start or the last restart."""
 
     def __getattr__(self, name: str) -> Any: ...
 
@@ -55,24 +82,34 @@ class Walker(Protocol):
 
 
 class GraphView(Protocol):
-    """The graph that is being walked. Node -1 is valid, and has no edges."""
+    """The type of `graph` in a walk's methods. The node -1 is valid, and has no edges.
+
+    Examples:
+        >>> class ShyOfHubs(fw.Walk):
+        ...     def get_weight(self, graph: fw.GraphView, walker, edge):
+        ...         return edge.weight / (1 + graph.degree(edge.dst))
+        >>> fw.transition_probabilities(networkx.path_graph(4), ShyOfHubs(), [1]).round(decimals=2)
+        tensor([0.6000, 0.0000, 0.4000, 0.0000], dtype=torch.float64)
+    """
 
     @property
-    def num_nodes(self) -> int: ...
+    def num_nodes(self) -> int:
+        """The number of nodes."""
 
     def degree(self, node: int, /) -> int:
         """The number of edges out of `node`."""
 
     def weighted_degree(self, node: int, /) -> float:
-        """The sum of their weights."""
+        """The sum of the weights of the edges out of `node`."""
 
-    def has_edge(self, src: int, dst: int, /) -> bool: ...
+    def has_edge(self, src: int, dst: int, /) -> bool:
+        """Whether there is an edge from the node `src` to the node `dst`."""
 
     def edge_weight(self, src: int, dst: int, /) -> float:
-        """Summed over parallel edges, and 0.0 where there is none."""
+        """The total weight of the edges from `src` to `dst`, or 0.0 if there is none."""
 
     def common_neighbors(self, a: int, b: int, /) -> int:
-        """How many nodes both have an edge to."""
+        """The number of nodes that both the node `a` and the node `b` have an edge to."""
 
     def edges(self, node: int, /) -> Iterable[Edge]:
-        """Those out of `node`, to loop over."""
+        """The edges out of `node`, for a `for` loop."""
