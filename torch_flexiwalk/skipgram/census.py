@@ -1,5 +1,7 @@
-"""A first pass over the walks: how often each node occurs and with how many others, and how far
-the walks get."""
+"""A first pass over the walks, which counts the nodes, their pairs and the walks' lengths.
+
+The trainer draws negatives by these counts, and `diagnosis.py` warns from them.
+"""
 
 from typing import NamedTuple
 
@@ -14,34 +16,34 @@ _LEAST_COUNTED_NODES = 1 << 22
 
 
 class Census(NamedTuple):
-    counts: Tensor  # of each node
-    lone_counts: Tensor  # of each node, in walks that take no step
+    counts: Tensor  # how often each node occurs
+    lone_counts: Tensor  # how often it occurs in walks that take no step
     lengths: Tensor  # how many walks take 0, 1, ... steps
     # These two are estimates for the whole corpus.
     steps: Tensor  # that lead to each node, or from a start that few lead to
-    pairs: Tensor  # of each node with a context
-    label_counts: Tensor  # empty unless they are tokens
+    pairs: Tensor  # how many (node, context) pairs each node is trained on
+    label_counts: Tensor  # empty unless labels are tokens
 
     @property
     def unseen(self) -> Tensor:
-        """Nodes that have no neighbour in any walk."""
+        """A mask of the nodes that have no neighbour in any walk."""
         return self.counts == self.lone_counts
 
 
 def enough_rounds(corpus: Corpus) -> int:
-    """One round, or more where that is small."""
+    """How many rounds to count: one, or more if one round is too small a sample."""
     per_round = max(corpus.per_round, 1) * corpus.width
     return min(corpus.rounds, -(-_LEAST_COUNTED_NODES // per_round))
 
 
 def _contexts_on_one_side(length: int, window: int) -> Tensor:
-    """Of a centre with 0, 1, ... nodes on that side, on average over the window's reach."""
+    """The mean number of contexts on one side of a centre that has 0, 1, ... nodes there."""
     near = torch.arange(length + 1, dtype=torch.float64, device="cpu").clamp(max=window)
     return near - near * (near - 1) / (2 * window)
 
 
 def moves(corpus: Corpus, walks: Tensor, steps: Tensor) -> Tensor:
-    """From node to node, of walks that have that many `steps` from token to token."""
+    """How many edges each walk took, given its `steps` from token to token."""
     return steps - (walks >= corpus.graph.num_nodes).sum(1) if corpus.edge_tokens else steps
 
 

@@ -9,7 +9,7 @@ from ..jobs import fingerprint
 from ..saving import container
 
 FORMAT_VERSION = 1
-_OF_EARLIER_RELEASES = {"edge_tokens": False}  # settings that they did not write
+_OF_EARLIER_RELEASES = {"edge_tokens": False}  # settings that older checkpoints lack
 
 
 class Checkpoint(NamedTuple):

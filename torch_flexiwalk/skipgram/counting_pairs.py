@@ -1,4 +1,4 @@
-"""The counts that `method="factorize"` begins from, and the rules that choose how to take them."""
+"""Counts the pairs that `method="factorize"` begins from, and chooses the walks for that."""
 
 import math
 from typing import NamedTuple
@@ -18,8 +18,8 @@ from . import diagnosis
 from .census import Census, moves
 from .recipe import Recipe
 
-# With more neighbours than this on average, a node is known well by them, and the logarithm lets
-# the chance pairs of a wide window drown them. With fewer, it takes a window to tell nodes apart.
+# Above this mean degree, a node's own neighbours describe it well, and the chance pairs of a wide
+# window would drown them after the logarithm. Below it, only a wide window tells nodes apart.
 _DENSE_DEGREE = 10
 # Likewise for the mean degree at the end of an edge: past hubs, a window soon reaches anywhere.
 _HUB_DEGREE = 30
@@ -39,6 +39,7 @@ class Counted(NamedTuple):
 
 
 def _is_plain(recipe: Recipe) -> bool:
+    """Whether the walk has no memory, and follows the graph's weights alone."""
     return recipe.walk is None or recipe.walk._follows_weights_alone()
 
 
@@ -49,7 +50,7 @@ def _window(degrees: torch.Tensor, is_dense: bool, is_plain: bool) -> int:
 
 
 def _rounds(corpus: Corpus, steps: int) -> int:
-    """Enough for that many steps, by the length of some walks of the first round."""
+    """How many rounds give that many steps, judging by a sample of the first round's walks."""
     if corpus.per_round == 0:
         return 1
     numbers = torch.arange(0, corpus.per_round, corpus.per_round // _PILOT_WALKS + 1, device="cpu")
@@ -61,7 +62,7 @@ def _rounds(corpus: Corpus, steps: int) -> int:
 def _sampled(
     corpus: Corpus, window: int, most: int, seed: int, hidden: bool, shard: Shard
 ) -> tuple[Csr, torch.Tensor]:
-    """The counts, and how many walks took 0, 1, ... steps."""
+    """Walks, and returns the counts of pairs and how many walks took 0, 1, ... steps."""
     device, width = internals(corpus.graph).prepared.device, corpus.width
     counts = PairCounts(window, most, seed, shard)
     lengths = torch.zeros(corpus.walk_length + 1, dtype=torch.int64, device=device)
@@ -79,7 +80,7 @@ def _sampled(
 
 
 def most_pairs_sampled(graph: Graph, recipe: Recipe) -> int:
-    """An estimate before any work, for the check of memory."""
+    """An estimate of the pairs that will be held, made before any work to check the memory."""
     given, count = recipe.given, graph.num_nodes
     if graph.num_edges > _DENSE_DEGREE * count and _is_plain(recipe) and not given:
         return 0
@@ -92,7 +93,7 @@ def most_pairs_sampled(graph: Graph, recipe: Recipe) -> int:
 def count(
     graph: Graph, recipe: Recipe, seed: int, known: torch.Tensor, hidden: bool, shard: Shard
 ) -> Counted:
-    """Warns of nodes that are in no pair, unless they are `known`."""
+    """Counts the pairs. Warns of nodes that are in none, unless `known` says they have vectors."""
     prepared, given = internals(graph).prepared, recipe.given
     halves = sparse.halves(prepared, shard)
     edges = halves[0] if prepared.topology.is_simple else sparse.without_repeats(halves[0])

@@ -25,7 +25,7 @@ def _shares_as_centre(walks: Tensor, keep: Tensor) -> Tensor:
 
 
 def _shares_as_negative(centres: Tensor, noise: Tensor, type_offsets: Tensor) -> Tensor:
-    """Read from the alias table of csrc/core/alias.h, which has a row for each type."""
+    """Each node's share of the negatives, read from the alias table (csrc/core/alias.h)."""
     sizes = type_offsets.diff()
     of_type = torch.cat([centres.new_zeros(1), centres.cumsum(0)])[type_offsets].diff()
     of_slot = (of_type / sizes).repeat_interleave(sizes, output_size=len(centres))

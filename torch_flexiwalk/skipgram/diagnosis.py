@@ -1,4 +1,4 @@
-"""Says when walks cannot teach the trainer much: the figure, the likely cause and the remedy."""
+"""Warns when the walks teach too little, with the figure, the likely cause and the remedy."""
 
 import math
 from typing import Any, NamedTuple
@@ -60,7 +60,9 @@ def _impossible_schema(corpus: Corpus, found: Census) -> str | None:
 
 
 def _short_walks(corpus: Corpus, found: Census) -> str | None:
-    """Walks with no step do not count: a metapath has those from every node of another type."""
+    """Explains walks that end early. Those with no step are ignored, since a metapath has one from
+    every node of another type.
+    """
     moved, short = int(found.lengths[1:].sum()), int(found.lengths[1 : _FEW_STEPS + 1].sum())
     expected_to_last = moved * (1 - corpus.options.stop) ** _FEW_STEPS
     if corpus.walk_length <= _FEW_STEPS or moved - short >= expected_to_last / 2:
@@ -135,7 +137,7 @@ class _Shortage(NamedTuple):
 
 
 def _few_pairs(corpus: Corpus, found: Census, known: Tensor, recipe: Recipe) -> _Shortage | None:
-    """Of the kind of node that has the fewest."""
+    """The shortage of training pairs, if there is one, in the type of node that has the fewest."""
     if known.sum() > len(known) / 2:  # new nodes learn quickly beside trained ones
         return None
     needed = _ENOUGH_PAIRS * min(_USUAL_RATE / recipe.rate, 1)
@@ -163,7 +165,7 @@ def _few_pairs(corpus: Corpus, found: Census, known: Tensor, recipe: Recipe) -> 
 def of_coverage(
     corpus: Corpus, found: Census, known: Tensor, shortage: _Shortage | None = None
 ) -> str | None:
-    """Of nodes that the walks miss, or with a `shortage` hardly reach."""
+    """The warning about nodes that the walks miss or, given a `shortage`, hardly reach."""
     cause = _impossible_schema(corpus, found) if corpus.size else None
     if not cause and shortage and (cause := _short_walks(corpus, found)):
         cause = f"{shortage.figure}. Raise {shortage.remedy}, or mend the cause: {cause}"
@@ -178,7 +180,7 @@ def of_coverage(
 def warning(
     corpus: Corpus, found: Census, known: Tensor, recipe: Recipe, batch_size: int
 ) -> str | None:
-    """`known` marks the nodes that have vectors already."""
+    """The text of the warning, if one is due. `known` marks nodes that already have vectors."""
     may_reach_more = _unreached_types(corpus, found, known) or (
         corpus.start is not None and _unseen_nodes(corpus, found, known)
     )

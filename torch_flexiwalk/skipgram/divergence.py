@@ -1,4 +1,4 @@
-"""Tells training that has diverged. Its vectors are often finite, and still garbage."""
+"""Detects training that has diverged. The vectors are then often finite, but still useless."""
 
 import math
 

@@ -105,7 +105,7 @@ def embed(
         )
     model = train(graph, recipe, 3 if refine else 2, earlier).model
     table = model.input.data.add_(model.output)[: graph.num_nodes]
-    del model  # and with it the other table
+    del model  # frees the output table before refinement needs memory
     if refine:
         basis = earlier.basis if earlier else None
         table = refinement.refine(graph, table, deterministic, basis).vectors

@@ -35,7 +35,7 @@ _INITIAL_NOISE = 0.05  # so that earlier vectors of low rank hide no direction
 
 
 def _random_rows(count: int, width: int, seed: int, shard: Shard) -> Tensor:
-    """Drawn on the host, a part at a time, so that every device begins alike."""
+    """A random starting block. It is drawn on the host, so that every device begins alike."""
     rows = memory.allocate((count, width), torch.float32, shard.device)
     generator = torch.Generator().manual_seed(
         derived_seed(seed, shard.rank) if shard.rank else seed
@@ -46,6 +46,7 @@ def _random_rows(count: int, width: int, seed: int, shard: Shard) -> Tensor:
 
 
 def _matrix(graph: Graph, counts: Csr, recipe: Recipe, shard: Shard) -> Csr:
+    """The matrix to factorise: the truncated logarithm of the counts, with hubs damped."""
     count = shard.count
     spans = (tokens.types_of(graph, count) or {"": range(count)}).values()
     types = torch.repeat_interleave(counts.rowptr.new_tensor([len(span) for span in spans]))
@@ -74,7 +75,7 @@ def _factors(
     earlier: Earlier | None,
     shard: Shard,
 ) -> tuple[Tensor, Tensor, list[float]]:
-    """The two tables, with rows of length 1 or 0, and the errors on the way."""
+    """The input and output tables, with rows of length 1 or 0, and each iteration's error."""
     device, count = matrix.col.device, len(matrix.rowptr) - 1
     width = -(-(recipe.dim + _SPARE_COLUMNS) // 16) * 16  # whole cache lines
     if shard.world > 1:
@@ -134,8 +135,10 @@ def _extended(earlier: Earlier, count: int, dim: int) -> tuple[Tensor, Tensor]:
 def _turned_towards(
     old: tuple[Tensor, Tensor], new: tuple[Tensor, Tensor], kept: Tensor, shard: Shard
 ) -> None:
-    """Writes into `old` the `new` tables, under the one rotation that brings them nearest to it
-    (Schönemann, 1966), which changes no score. Rows that are `kept` or that they lack stay.
+    """Rotates the `new` tables onto the `old` ones, and writes them into `old`.
+
+    The rotation is the one that brings them nearest (Schönemann, 1966), and changes no score. Rows
+    that are `kept`, or that `new` lacks, stay as they are.
     """
     pairs = [(own[: len(other)], other) for own, other in zip(old, new, strict=True)]
     overlap = torch.stack([other.T @ own for own, other in pairs]).sum(0)
@@ -150,7 +153,7 @@ def _turned_towards(
 def learn_shard(
     graph: Graph, recipe: Recipe, earlier: Earlier | None, seed: int, shard: Shard
 ) -> Learned:
-    """The rows of the result, of `earlier` and of `recipe.initial` are those of the shard."""
+    """Factorises one shard. The result, `earlier` and `recipe.initial` have only its rows."""
     device, dim = shard.device, recipe.dim
     count, num_nodes = shard.size, shard.rows_below(graph.num_nodes)
     hidden = not recipe.progress or ranks.place()[0] > 0
@@ -203,7 +206,7 @@ def learn_shard(
 
 
 def _learn_alike(graph: Graph, recipe: Recipe, earlier: Earlier | None) -> Learned:
-    """The same result on every rank."""
+    """Factorises the whole graph on every rank, and gives them all the same result."""
     device, tables = internals(graph).prepared.device, 5 if recipe.refine else 3
     size = 4 * graph.num_nodes * (tables * recipe.dim + 2 * _SPARE_COLUMNS)
     memory.check_tables(tables, recipe.dim, size, device)
@@ -222,6 +225,8 @@ def _learn_alike(graph: Graph, recipe: Recipe, earlier: Earlier | None) -> Learn
 
 
 def learn(graph: Graph, recipe: Recipe, earlier: Earlier | None = None) -> Learned:
-    """If all `earlier` rows are fixed, nothing is factorised: new nodes go by their pairs."""
+    """The entry point of factorisation. If all `earlier` rows are fixed, nothing is factorised, and
+    each new node gets the mean of the nodes that it is paired with.
+    """
     with ranks.on(graph.device):
         return _learn_alike(graph, recipe, earlier)

@@ -14,7 +14,7 @@ FORMAT_VERSION = 2
 
 
 class Tables(NamedTuple):
-    """Each has a row for each node, or for each label."""
+    """The trained tensors. Each has a row for each node, or each has a row for each label."""
 
     vectors: Tensor
     input: Tensor
@@ -23,7 +23,7 @@ class Tables(NamedTuple):
 
 
 class Learned(NamedTuple):
-    """What either method gives, with rows as in `Earlier`."""
+    """The result of either method. Its rows are in the order that `Earlier` describes."""
 
     tables: Tables
     basis: Tensor | None  # of the refinement, if there was one
@@ -31,14 +31,15 @@ class Learned(NamedTuple):
 
 
 class Earlier(NamedTuple):
-    """The rows of an earlier model, to go on from.
+    """An earlier model's rows, from which training continues.
 
-    A graph's nodes come first, then any labels that are tokens, and then the rows that it lacks.
+    The new tables have the graph's nodes first, then any labels that are tokens, and last the
+    earlier rows that the graph lacks.
 
     Attributes:
-        places: where each of those of `tables` goes.
-        is_fixed: for each, whether it must stay as it is.
-        change: in an update, the share of each of the graph's tokens that has changed.
+        places: for each row of `tables`, its row in the new tables.
+        is_fixed: for each row of `tables`, whether training must leave it unchanged.
+        change: in an update, the share of each token's edges that have changed.
     """
 
     places: Tensor
@@ -53,10 +54,11 @@ class Earlier(NamedTuple):
         return Earlier(self.places.to(device), tables, self.basis, self.is_fixed.to(device), change)
 
     def rows_with(self, num_tokens: int) -> int:
+        """The number of rows in the new tables, for a graph of `num_tokens` tokens."""
         return num_tokens + int((self.places >= num_tokens).sum())
 
     def with_popularity(self, found: Tensor) -> Tensor:
-        """Of all rows, given that of the graph's tokens."""
+        """The popularity of all new rows, given the popularity `found` for the graph's tokens."""
         # The graph may be a small part of the earlier one, where every node is more frequent.
         shared, given = self.places < len(found), self.tables.popularity
         found = found + (given[shared] - found[self.places[shared]]).mean()
@@ -64,22 +66,24 @@ class Earlier(NamedTuple):
         return every.index_copy_(0, self.places[self.is_fixed], given[self.is_fixed])
 
     def put_back(self, tables: Tables) -> None:
-        """The fixed rows, which refinement and rounding have reached."""
+        """Restores the fixed rows, which refinement and rounding may have changed."""
         for table, given in zip(tables, self.tables, strict=True):
             places, rows = self.places[self.is_fixed], given[self.is_fixed.to(given.device)]
             table[places.to(table.device)] = rows.to(table.device)
 
 
 class Fitted(NamedTuple):
+    """The whole state of an `Embedding`. Pickles hold these fields, in this order."""
+
     tables: Tables
     basis: Tensor | None  # of the refinement, if there was one
     naming: Naming
     losses: list[float]
     walk: Walk | str  # only its name, if it does not carry over to another graph or a file
     options: dict[str, Any]
-    labels: Tables | None = None  # if they were tokens
+    labels: Tables | None = None  # if the labels were tokens
     signatures: Tensor | None = None  # of the nodes' edges; see signatures.py
-    reading: Reading | None = None  # of the graph
+    reading: Reading | None = None  # how the graph's file was read
 
     def names(self) -> list[Any] | None:
         names = self.naming.nodes

@@ -1,4 +1,4 @@
-"""Makes what an `Embedding` holds: afresh, or from an earlier one and a later graph."""
+"""Trains the state of an `Embedding`: afresh, or from an earlier state and a later graph."""
 
 import inspect
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ FIXED_BY_FIT = ("dim", "refine", "initial", "checkpoint", "method", "edge_tokens
 
 
 def recipe_of(caller: str, graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> Recipe:
+    """Checks `options`, and fills in the defaults of `embed`. Errors name the `caller`."""
     defaults = {name: p.default for name, p in inspect.signature(embed).parameters.items()}
     del defaults["graph"]
     if strange := options.keys() - defaults.keys():
@@ -70,9 +71,9 @@ def fit(graph: Graph, walk: Walk | None, options: Mapping[str, Any]) -> Fitted:
 
 
 def _signatures(old: Fitted, graph: Graph, match: Match) -> tuple[Tensor, Tensor]:
-    """In the new order of the nodes: as they were when each was trained, and as they are now.
+    """The nodes' signatures when each was last trained, and now; both in the new order.
 
-    The first have -1 edges for a node that is new, or whose edges the model does not know.
+    In the first, a node has -1 edges if it is new, or if the model does not know its edges.
     """
     count, known = match.sizes[0] + match.sizes[2], len(old.tables.vectors)
     places = match.places[:known] - match.sizes[1] * (match.places[:known] >= graph.num_nodes)
@@ -86,7 +87,7 @@ def _signatures(old: Fitted, graph: Graph, match: Match) -> tuple[Tensor, Tensor
 
 
 def _change(before: Tensor, now: Tensor, match: Match) -> Tensor:
-    """Of each row. A label changes only by being new."""
+    """The share of each row's edges that have changed. A label changes only by being new."""
     of_nodes = signatures.share_changed(before, now).masked_fill_(before[:, 1] < 0, 1)
     of_labels = of_nodes.new_ones(sum(match.sizes)).index_fill_(0, match.places, 0)
     return torch.cat([of_nodes[: match.sizes[0]], of_labels[match.sizes[0] :]])

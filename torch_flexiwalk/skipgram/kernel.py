@@ -1,4 +1,4 @@
-"""What the fused skip-gram kernels read beside the tables, and the call to them."""
+"""Calls the native skip-gram kernels, and prepares their tables of subsampling and negatives."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -39,7 +39,7 @@ def sampling_weights(counts: Tensor, subsample: float) -> tuple[Tensor, Tensor]:
 
 
 def noise_table(weights: Tensor, offsets: Tensor) -> Tensor:
-    """An alias table with a row for each type, made on the host."""
+    """The alias table that negatives are drawn from, with a row for each type of node."""
     rows = torch.arange(len(weights), dtype=torch.int32, device="cpu")
     return candidates.alias_table(csr.Csr.of(offsets, rows, weights))
 
@@ -53,9 +53,10 @@ def train(
     pace: Callable[[int], Tensor],
     **arguments: Any,
 ) -> Tensor:
-    """Returns the loss and the number of pairs. `pace` is asked on a GPU, with the warps' number.
+    """Trains on one batch, and returns the loss and the number of pairs.
 
-    The other arguments are those of csrc/bindings/skipgram.h.
+    On a GPU, `pace` is called with the number of warps. The other arguments are those of
+    csrc/bindings/skipgram.h.
     """
     device = walks.device
     engine = engines.engine_of(device)

@@ -19,8 +19,10 @@ from .recipe import Recipe
 
 
 class Match(NamedTuple):
-    """The rows are the graph's nodes, its labels if they are tokens, and then the old nodes and the
-    old labels that it lacks.
+    """Where an old model's rows go in the tables for a later graph.
+
+    Those tables have four runs of rows: the graph's nodes, its labels if they are tokens, the old
+    nodes that the graph lacks, and the old labels that it lacks.
     """
 
     places: Tensor  # the row of each old node, and then of each old label
@@ -28,7 +30,7 @@ class Match(NamedTuple):
     sizes: list[int]  # of those four runs of rows
 
     def split(self, tables: Tables) -> tuple[Tables, Tables]:
-        """Into those of the nodes and those of the labels."""
+        """Splits tables into those of the nodes and those of the labels."""
         if not any(self.sizes[1::2]):
             return tables, Tables(*(table[:0] for table in tables))
         runs = [table.split(self.sizes) for table in tables]
@@ -37,7 +39,7 @@ class Match(NamedTuple):
 
 
 def _check_types(old: Nodes, graph: Graph) -> None:
-    """A node without a name that the graph lacks would have no id in the result."""
+    """Refuses a graph that lacks a nameless old node, which would have no id in the result."""
     for name, span in (old.types or {}).items():
         if len(now := (graph.node_types or {}).get(name, range(0))) < len(span):
             raise ValueError(
@@ -47,7 +49,10 @@ def _check_types(old: Nodes, graph: Graph) -> None:
 
 
 def _with_lacking(places: Tensor, first: int, own: Any, old: Any) -> tuple[int, list[Any] | None]:
-    """Gives rows from `first` to what was not found. Returns their number, and all the names."""
+    """Gives new rows, from `first` on, to the old names that were not found.
+
+    Returns how many there were, and the list of all names.
+    """
     lacking = (places < 0).nonzero()[:, 0]
     places[lacking] = torch.arange(first, first + len(lacking), device="cpu")
     return len(lacking), None if own is None else own + [old[i] for i in lacking.tolist()]
@@ -71,7 +76,7 @@ def _old_nodes(fitted: Fitted) -> Nodes:
 
 
 def rows(fitted: Fitted, graph: Graph, keeps_all: bool = True) -> Match:
-    """Unless it `keeps_all`, the graph may lack nodes that have no names."""
+    """Matches a model with a graph. Unless it `keeps_all`, the graph may lack nameless nodes."""
     old, new = _old_nodes(fitted), nodes_of(graph)
     places = matching.places(old, new)
     if old.names is None and keeps_all:
@@ -91,7 +96,7 @@ def rows(fitted: Fitted, graph: Graph, keeps_all: bool = True) -> Match:
 
 
 def to_start_from(graph: Graph, recipe: Recipe, shard: Shard | None = None) -> Earlier | None:
-    """The graph's or shard's rows of an Embedding given as `initial`, which this takes out."""
+    """If `recipe.initial` is an Embedding, takes it out and returns its rows for this graph."""
     fitted = getattr(recipe.initial, "_state", None)
     if not isinstance(fitted, Fitted):
         given = recipe.checked_initial(graph.num_nodes)
@@ -119,7 +124,9 @@ def to_start_from(graph: Graph, recipe: Recipe, shard: Shard | None = None) -> E
 
 
 def kept_walk(walk: Walk | None) -> Walk | str:
-    """A copy, or only its name if it has fields whose entries may belong to nodes or edges."""
+    """What a model keeps of its walk: a copy, or only the name if the walk has fields whose entries
+    may belong to nodes or edges, and so would not fit a later graph.
+    """
     walk = DeepWalk() if walk is None else walk
     listed = [v for v in fields.values_of(walk).values() if isinstance(v, Tensor | tuple)]
     return type(walk).__name__ if listed and type(walk) is not MetaPath else copy.copy(walk)

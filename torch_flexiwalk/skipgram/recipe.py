@@ -27,7 +27,7 @@ def refuse_for_factorizing(given: set[str], checkpoint: object) -> None:
 
 @dataclasses.dataclass
 class Recipe:
-    """`embed` says what each field means, and holds the defaults."""
+    """The options of one call of `embed`, which explains them and holds their defaults."""
 
     walk: Walk | None
     dim: int
@@ -56,7 +56,7 @@ class Recipe:
             raise ValueError(
                 f"method must be {' or '.join(map(repr, METHODS))}; got {self.method!r}"
             )
-        # The options that each method would otherwise settle in its own way.
+        # Each method has its own defaults for these, so note which the caller really gave.
         self.given = {
             name for name in defaults.OF_SKIPGRAM if defaults.is_given(getattr(self, name))
         }
@@ -76,6 +76,7 @@ class Recipe:
 
     @property
     def rounds(self) -> int:
+        """The number of walks from each start node, over all epochs."""
         return self.walks_per_node * self.epochs
 
     def check_initial_shape(self, vectors: Tensor, num_nodes: int) -> None:
@@ -95,14 +96,16 @@ class Recipe:
         return vectors
 
     def lasting_options(self) -> dict[str, Any]:
-        """Those that carry over to another graph. What factorisation chose, it chooses again."""
+        """The options that a model keeps for later graphs. Those that factorisation chose for
+        itself are left out, so that it chooses them again.
+        """
         left_out = {"walk", "start", "initial", "checkpoint", "checkpoint_seconds", "given"}
         if self.method == "factorize":
             left_out |= defaults.OF_SKIPGRAM.keys() - self.given
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def settings(self, graph: Graph) -> dict[str, Any]:
-        """What a checkpoint must agree with."""
+        """The settings that a checkpoint must match for this run to resume from it."""
         numbers = "dim", "walk_length", "window", "negatives", "edge_tokens", *_REALS
         return {
             **{name: getattr(self, name) for name in numbers},

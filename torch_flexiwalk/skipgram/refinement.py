@@ -131,7 +131,7 @@ def refine(
     basis: Tensor | None = None,
     shard: Shard | None = None,
 ) -> Refined:
-    """With the `basis` of an earlier result, the rows are comparable with that one's."""
+    """Smooths the vectors. Given an earlier result's `basis`, the rows stay in that space."""
     shard = shard or Shard(len(table), table.device)
     vectors = _propagated(sparse.halves(internals(graph).prepared, shard), table, shard)
     with repeatable_products(deterministic, table.device):
@@ -139,8 +139,10 @@ def refine(
 
 
 def _share_to_keep(propagated: Tensor, shard: Shard) -> float:
-    """Of the vectors as they were. Where all nodes have the same few hubs for neighbours, as words
-    do, or neighbours unlike themselves, smoothing draws them all to one direction.
+    """How much of the unsmoothed vectors to mix back in.
+
+    Smoothing draws all vectors to one direction where nodes have the same few hubs for neighbours,
+    as words do, or neighbours unlike themselves.
     """
     total, count = propagated.new_zeros(propagated.size(1)), 0
     for part in svd.chunks(propagated):
@@ -155,8 +157,10 @@ def _share_to_keep(propagated: Tensor, shard: Shard) -> float:
 def refine_where_it_helps(
     halves: list[Csr], table: Tensor, basis: Tensor | None, shard: Shard
 ) -> Refined:
-    """As `refine`, but where that loses much, the result has the leading axes of the refined and
-    the given rows side by side. The basis then goes on with those axes, for `3 * dim` rows in all.
+    """Smooths as `refine` does, and mixes the given vectors back in where smoothing loses much.
+
+    The result is then the leading axes of the refined and the given rows side by side. Those axes
+    are appended to the basis, which then has `3 * dim` rows.
     """
     propagated, dim = _propagated(halves, table, shard), table.size(1)
     keeps = _share_to_keep(propagated, shard) if basis is None else len(basis) > dim

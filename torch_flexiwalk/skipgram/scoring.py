@@ -1,4 +1,4 @@
-"""How likely a model finds an edge: for given pairs, as two factors, and for the best of all."""
+"""Scores edges: for given pairs, as two factor matrices, and as each query's best nodes."""
 
 import torch
 from torch import Tensor
@@ -64,7 +64,7 @@ def _leave_out(scores: Tensor, src: Tensor, nodes: Tensor, exclusion: Exclusion)
 
 
 def best(tables: Tables, src: Tensor, k: int, selection: Selection) -> tuple[Tensor, Tensor]:
-    """The nodes and their scores. It holds one block of scores, and no copy of a table."""
+    """Each query's best nodes and their scores, found one block of scores at a time."""
     (_, inputs, outputs, popularity), (among, exclusion) = tables, selection
     memory.check_room(12 * len(src) * k, src.device, f"k={k:,} for {len(src):,} queries needs")
     all_nodes, all_scores = (

@@ -32,7 +32,7 @@ _BATCHES_BETWEEN_REPORTS = 4  # at which a rank also finds that another has died
 
 
 class _Noise(NamedTuple):
-    """Of one shard of the output table. See Shards in csrc/core/skipgram.h."""
+    """How negatives are drawn from one output shard. See Shards in csrc/core/skipgram.h."""
 
     noise: Tensor
     noise_offsets: Tensor
@@ -174,7 +174,7 @@ class _Run:
         return {"input": self.shards.input, "output": self.shards.output}
 
     def _counts(self, known: Tensor) -> Tensor:
-        """Of the tokens. Warns if the walks teach too little."""
+        """How often each token occurs in the walks. Warns if the walks teach too little."""
         corpus, size = self.corpus, walks_in_a_batch(self.corpus) + 1
         found = census.take(corpus, census.enough_rounds(corpus), size, self.recipe.window)
         if problem := diagnosis.warning(corpus, found, known, self.recipe, size):
@@ -234,5 +234,5 @@ class _Run:
 def train(
     graph: Graph, recipe: Recipe, earlier: Earlier | None, settings: dict[str, Any], shard: Shard
 ) -> Tensor:
-    """The shard's vectors. The rows of `earlier` and of `recipe.initial` are those of the shard."""
+    """Trains this rank's shard. The result, `earlier` and `recipe.initial` have only its rows."""
     return _Run(graph, recipe, earlier, settings, shard).finish()

@@ -28,7 +28,10 @@ _INWARD = 0x2545F4914F6CDD1D
 
 
 def _attributes(rows: Csr, entries: slice, names: Tensor, time: Tensor | None) -> Tensor | None:
-    """Hashed, given the checksums of the labels' `names`. A weight of 1 counts as none."""
+    """A hash of each edge's weight, label and time. A weight of 1 hashes as no weight does.
+
+    `names` holds the checksums of the labels' names.
+    """
     parts = []
     if len(rows.weight):
         parts.append(rows.weight[entries].double().view(torch.int64) - _BITS_OF_ONE)
@@ -77,7 +80,7 @@ def of(graph: Graph, serials: Tensor) -> Tensor:
 
 
 def share_changed(old: Tensor, new: Tensor) -> Tensor:
-    """Of each node's edges. It is 0 just where none has changed, and otherwise an estimate."""
+    """The share of each node's edges that changed: exactly 0 if none did, else an estimate."""
     gained, words = new[:, 1] - old[:, 1], new[:, 2:] - old[:, 2:]
     low = words << 32 >> 32
     quarters = torch.cat([low, (words - low) >> 32], 1).double() - _MEAN * gained[:, None]

@@ -54,7 +54,7 @@ def walks_in_a_batch(corpus: Corpus) -> int:
 
 
 def rate_left(walks_done: int, corpus: Corpus) -> float:
-    """The share of the first learning rate."""
+    """The share of the first learning rate that is left at this point of the training."""
     return math.sqrt(1 - walks_done / corpus.size)
 
 
@@ -191,6 +191,6 @@ class _Run:
 
 
 def train(graph: Graph, recipe: Recipe, tables: int, earlier: Earlier | None = None) -> Trained:
-    """The caller will hold this many `tables` at once, which must fit before any work is done."""
+    """Trains skip-gram. First checks that the caller has room to hold this many `tables`."""
     with ranks.on(graph.device):
         return _Run(graph, recipe, tables, earlier).finish()
