@@ -18,7 +18,7 @@ def _write_changed(folder, header, old, new):
 
 def mutant(engine, name, header, old, new):
     """The engine with one piece of one header changed."""
-    folder = build.cache_folder() / f"mutant_{name}"
+    folder = build.cache_folder() / f"mutant_{name}_{header.replace('/', '_')}"
     _write_changed(folder, header, old, new)
     # In a namespace of their own, its symbols cannot be merged with the originals.
     flags = (*engine.flags, f"-Dflexiwalk=flexiwalk_{name}")
