@@ -449,6 +449,7 @@ WALKS: dict[str, Callable[[Data], fw.Walk]] = {
         d.uniform(5, 5), d.group, d.uniform(3, 3)
     ),
     "OutAndBack": lambda d: OutAndBack(),
-    "CappedAttributes": lambda d: CappedAttributes(d.features),
+    # With unit rows a loop would sit on the corner of `min`, where there is no gradient to test.
+    "CappedAttributes": lambda d: CappedAttributes(1.01 * d.features),
     "LikeDegrees": lambda d: LikeDegrees(),
 }
