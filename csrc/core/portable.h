@@ -31,6 +31,13 @@ namespace flexiwalk {
 
 constexpr double kInfinity = HUGE_VAL;
 
+// So that what only the CPU engine uses takes none of a GPU's registers.
+#ifdef __CUDA_ARCH__
+constexpr bool kOnHost = false;
+#else
+constexpr bool kOnHost = true;
+#endif
+
 template <class T>
 FW_INLINE T lesser(T a, T b) {
   return b < a ? b : a;

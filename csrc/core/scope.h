@@ -160,7 +160,7 @@ struct Scope {
   }
 
   FW_INLINE bool has_edge(int64_t src, int64_t dst, Site site) {
-    if (lender) {
+    if (kOnHost && lender) {
       if (!FW_UNLIKELY(src != searched || !bitmap || !is_node(dst))) return is_marked(dst);
       if (src != searched) searched = src, searches = 0, bitmap = nullptr;
       // Asks for a bitmap at the second search of the same row, the fourth, the eighth and so on.
@@ -173,7 +173,7 @@ struct Scope {
   FW_DEVICE_CALL double edge_weight(int64_t src, int64_t dst, Site site) const {
     // A graph without a summary has no weights and no parallel edges.
     if (is_known(src, dst) && (!known || !graph.summary)) return known;
-    const bool is_found = known_edge >= 0 && src == known_src && dst == known_dst;
+    const bool is_found = kOnHost && known_edge >= 0 && src == known_src && dst == known_dst;
     int64_t edge = is_found ? known_edge : find(src, dst, site);
     double sum = 0;
     while (edge >= 0 && graph.holds_at(graph.row(src), edge, dst)) sum += graph.weight_at(edge++);
