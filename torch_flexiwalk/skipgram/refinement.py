@@ -38,9 +38,8 @@ class Refined(NamedTuple):
 
 def _coefficients() -> list[float]:
     """Of P·(1 - filter) as a polynomial in P, from the highest power to the first."""
-    from scipy.special import iv
-
-    series = Chebyshev([(2 - (k == 0)) * (-1) ** k * iv(k, _WIDTH) for k in range(_TERMS + 1)])
+    # At degree 16 these are the paper's Bessel coefficients, without 0.2 s of importing SciPy's.
+    series = Chebyshev.interpolate(lambda x: np.exp(-_WIDTH * x), 16).cutdeg(_TERMS)
     argument = Polynomial([1 - _CENTRE, -1]) ** 2 / 2 - 1
     remainder = 1 - series.convert(kind=Polynomial)(argument)
     return [float(c) for c in np.flip(remainder.coef)]
