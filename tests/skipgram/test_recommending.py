@@ -1,6 +1,7 @@
 """`recommend`, `factors` and `among`, against `score`."""
 
 import pickle
+import warnings
 
 import networkx as nx
 import pyarrow as pa
@@ -119,3 +120,24 @@ print(with_peak(lambda: model.recommend(range(4000), exclude=graph))[1])
 @pytest.mark.resident
 def test_queries_by_nodes_are_never_held(pytestconfig):
     assert float(python("-c", MANY_QUERIES, cwd=pytestconfig.rootpath).stdout) < 150  # of 800 MB
+
+
+def test_a_factorisation_that_only_memorises_is_warned_of():
+    users, generator = torch.arange(200), torch.Generator().manual_seed(0)
+    liked = torch.rand(200, 20, generator=generator).argsort()[:, :8] + 20 * (users % 5)[:, None]
+    ratings = torch.zeros(200, 100).scatter_(1, liked, 1).to_sparse()
+    graph = fw.Graph.from_sparse(ratings, bipartite=True)
+
+    def share_in_own_genre(**options):
+        model = fw.Embedding.fit(graph, seed=0, progress=False, **options)
+        items = model.recommend(users, 3, among="column", exclude=graph)[0] - 200
+        return (items // 20 == (users % 5)[:, None]).float().mean()
+
+    with pytest.warns(
+        UserWarning, match="128 dimensions for only 100 nodes of type 'column'.*=12 "
+    ):
+        assert share_in_own_genre(method="factorize") < 0.5
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert share_in_own_genre(method="factorize", dim=12) > 0.95
+        assert share_in_own_genre() > 0.95

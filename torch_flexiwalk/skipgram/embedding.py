@@ -14,6 +14,7 @@ from typing_extensions import Unpack
 from ..base import checks
 from ..base.names import node_id, node_ids
 from ..base.shown_options import shows_options
+from ..base.warning import warn
 from ..graph import Graph, as_graph, excluding
 from ..preparing import selection
 from ..preparing.matching import Nodes
@@ -293,6 +294,9 @@ class Embedding:
         Raises:
             IndexError: an id is out of range.
 
+        Warns:
+            UserWarning: a factorisation has too many dimensions, for so few nodes, to generalise.
+
         Examples:
             >>> graph = fw.Graph.from_networkx(networkx.karate_club_graph())
             >>> model = fw.Embedding.fit(graph, dim=8, method="factorize")
@@ -303,8 +307,26 @@ class Embedding:
         device, src = self.vectors.device, checks.integers("src", src)
         checks.nodes("src", src, len(self))
         exclusion = None if exclude is None else excluding(exclude, self._nodes(), device)
+        if exclusion is not None:
+            self._warn_if_it_only_memorised()
         wanted, k = Selection(self._among(among), exclusion), checks.integer("k", k, 1)
         return scoring.best(self._state.tables, src.to(device, torch.int64), k, wanted)
+
+    def _warn_if_it_only_memorised(self) -> None:
+        """A factorisation of nearly full rank fits the known edges, and predicts no others."""
+        if self._state.options.get("method") != "factorize":
+            return
+        types, dim = self.node_types or {}, self.vectors.size(1)
+        sizes = {f"nodes of type {name!r}": len(ids) for name, ids in types.items() if ids}
+        kind, rank = (
+            min(sizes.items(), key=lambda x: x[1]) if len(sizes) == 2 else ("nodes", len(self))
+        )
+        if 2 * dim > rank:
+            warn(
+                f"the model has {dim} dimensions for only {rank} {kind}, so the factorisation has "
+                "memorised the known edges, and may recommend no better than popularity. Fit "
+                f'it with dim={max(rank // 8, 1)} (--dim), or with method="skipgram"'
+            )
 
     def factors(self) -> tuple[Tensor, Tensor]:
         """Exports `score` as two matrices, for an index that searches by inner product.
