@@ -125,7 +125,7 @@ def hub(degree, weighted):
 
 
 def preset_weight(edges, walk, prev, step, edge):
-    """The table in docs/walks.md, in exact arithmetic."""
+    """The table in docs/reference/operators.md, in exact arithmetic."""
     v, u = edges.pairs[edge]
     h = Fraction(1 if edges.weight is None else edges.weight[edge])
     if isinstance(walk, fw.MetaPath):

@@ -34,8 +34,8 @@ def read_graph(
     """Reads a graph from a file or a data frame. The format is recognised from the content.
 
     `graph.names` holds the nodes' names, exactly as written. Options that you leave out are worked
-    out from the file. What was read, ignored or merged is logged at level INFO. docs/files.md lists
-    the formats.
+    out from the file. What was read, ignored or merged is logged at level INFO.
+    docs/reference/formats.md lists the formats.
 
     Args:
         path: a file or a pipe, which may be compressed; or a pandas or Polars DataFrame, or an

@@ -1,4 +1,4 @@
-"""The saved form of a graph. docs/files.md describes it."""
+"""The saved form of a graph. docs/reference/stored.md describes it."""
 
 import os
 from typing import Any

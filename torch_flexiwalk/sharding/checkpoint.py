@@ -1,4 +1,4 @@
-"""Sharded tables in a folder, through torch.distributed.checkpoint. docs/scale.md has the format.
+"""Sharded tables in a folder, by torch.distributed.checkpoint. See docs/reference/stored.md.
 
 Rows are stored in slabs with their nodes' ids, so any number of ranks can read them, a slab at a
 time. Each save goes to a new subfolder, and counts only once `latest.json` names it.

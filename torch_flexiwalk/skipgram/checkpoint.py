@@ -1,4 +1,4 @@
-"""The saved state of `embed`. docs/embedding.md describes it."""
+"""The saved state of `embed`. docs/reference/stored.md describes it."""
 
 import os
 from typing import Any, NamedTuple

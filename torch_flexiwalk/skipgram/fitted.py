@@ -1,4 +1,4 @@
-"""What an `Embedding` holds, and its file. docs/embedding.md describes the format."""
+"""What an `Embedding` holds, and its file. docs/reference/stored.md describes the format."""
 
 import os
 from typing import Any, NamedTuple

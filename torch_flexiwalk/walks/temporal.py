@@ -48,7 +48,7 @@ class Temporal(Walk, _numbered=False):
         decay: how fast a weight falls with each unit of time. For dates the unit is a nanosecond.
 
     Raises:
-        ValueError: a time is NaN, there is not one time for each edge, or `decay` is out of range.
+        ValueError: a time is NaN, there is not one time for each edge, or `decay` is not finite.
 
     Examples:
         >>> ring = fw.Graph.from_edge_index([[0, 1, 2], [1, 2, 0]], time=[10, 20, 5])
