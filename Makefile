@@ -16,7 +16,7 @@ PRESET_SOURCES := $(shell find torch_flexiwalk/compiler torch_flexiwalk/walks -n
 SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 PYTEST := $(SHARING) $(BIN)/pytest -q -n 2
 
-.PHONY: demo test test-slow lint format benchmark peers cuda-check gpu-report arm-check \
+.PHONY: demo test test-slow lint format docs benchmark peers cuda-check gpu-report arm-check \
 	avx512-check sanitize race-check fuzz wheel install-check compat-check test-huge build
 
 demo: $(VENV)/.examples build
@@ -34,6 +34,9 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	@$(BIN)/clang-format --dry-run --Werror $(NATIVE)
+
+docs: $(VENV)/.docs build
+	PATH="$(abspath $(BIN)):$$PATH" mkdocs build
 
 format: $(VENV)/.test
 	$(BIN)/ruff check --fix --select I .
@@ -133,7 +136,7 @@ $(VENV)/.ready:
 	$(BIN)/pip install -q $(TORCH) $(BUILD_TOOLS)
 	touch $@
 
-$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks $(VENV)/.fuzz $(VENV)/.wheel: $(VENV)/.%: pyproject.toml $(VENV)/.ready
+$(VENV)/.examples $(VENV)/.test $(VENV)/.benchmarks $(VENV)/.docs $(VENV)/.fuzz $(VENV)/.wheel: $(VENV)/.%: pyproject.toml $(VENV)/.ready
 	FLEXIWALK_CXXFLAGS= $(BIN)/pip install -q --no-build-isolation -e '.[$*]'
 	touch $@
 
