@@ -100,7 +100,7 @@ struct Memo {
 // A list or tensor field of the walk.
 struct Field {
   Array values;
-  int64_t rows, columns, depth;
+  int64_t rows = 0, columns = 0, depth = 0;
   int64_t entries = rows * columns * depth;
 
   static FW_INLINE bool wrap(int64_t& index, int64_t size) {
