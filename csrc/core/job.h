@@ -43,6 +43,11 @@ struct Job {
     return {row.begin * copies(), row.size};
   }
 
+  FW_INLINE Row all_copies_of_row(int32_t node) const {
+    const Row first = whole_row(node);
+    return {first.begin, first.size * copies()};
+  }
+
   FW_INLINE int64_t position_of(int64_t candidate) const {
     return Policy::kSegment == Segment::kNone ? candidate : candidates.position(candidate);
   }

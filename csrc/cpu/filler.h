@@ -35,7 +35,7 @@ class Filler {
   template <class Policy>
   FW_COLD void fill(const Job<Policy>& job, int32_t node, Cancellation& cancellation) {
     if constexpr (Policy::kFactor == Factor::kOwn || Policy::kSegment == Segment::kRange) {
-      const Row row{job.whole_row(node).begin, job.graph.row(node).size * job.copies()};
+      const Row row = job.all_copies_of_row(node);
       const Scratch scratch = room(row.size);
       const auto is_cancelled = [&] { return cancellation.is_due(Cancellation::kWorkOfARound); };
       if (!claim(job.table, node, is_cancelled)) return;

@@ -11,7 +11,7 @@ namespace flexiwalk::cuda {
 template <class Policy>
 __global__ void table_kernel(const __grid_constant__ Job<Policy> job, Scratch scratch) {
   for (int64_t node = warp_index(); node < job.graph.num_nodes; node += warp_count()) {
-    const Row row{job.whole_row(node).begin, job.graph.row(node).size * job.copies()};
+    const Row row = job.all_copies_of_row(node);
     for (int64_t i = row.begin + lane(); i < row.end(); i += kLanes)
       scratch.factors[i] = factor_of(job, node, i);
     __syncwarp(kAllLanes);
