@@ -217,9 +217,9 @@ def p_value(samples, exact):
     return stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), max(len(cells) - 1, 1))
 
 
-def build_together(walks):
+def build_together(walks, engine=None):
     """Builds all kernels of each walk in one go, which is quicker than one at a time."""
-    engine = engines.engine_of(torch.device("cpu"))
+    engine = engine or engines.engine_of(torch.device("cpu"))
     programs = {p.name: p for p in (fields.program_of(w, fields.values_of(w)) for w in walks)}
     names = [
         f"{engine.name}_{p.kernel_name}" for q in programs.values() for p in q.variants.values()

@@ -8,6 +8,7 @@ import torch
 
 import torch_flexiwalk as fw
 from device_cases import OWN_WALKS, PRESETS, random_edges
+from support import build_together
 from torch_flexiwalk.base import engines
 from torch_flexiwalk.factorizing.pair_counts import PairCounts
 from torch_flexiwalk.running import kernel
@@ -151,3 +152,25 @@ def test_a_plan_that_is_gone_and_an_unknown_walk_are_refused():
     for code in (0, id(bound)):
         with pytest.raises(ValueError, match="no such walk"):
             bound._kernel.bind(reals=[], integers=[], rowptr=torch.tensor([0]), code=code)
+
+
+class Countdown(fw.Walk):
+    def get_weight(self, graph, walker, edge):
+        return 1 / (17 + walker.step)
+
+
+class Countup(fw.Walk):
+    def get_weight(self, graph, walker, edge):
+        return 17 + walker.step
+
+
+def test_another_kernel_s_plan_is_refused(device):
+    graph = fw.Graph([0, 1], [0]).to(device)
+    if (engine := engines.engine_of(graph.device)) is engines.CPU:
+        pytest.skip("on the CPU one operator runs every walk's plan")
+    # Plans are numbered within a library, so both walks go in one, as the presets do.
+    walks = [Countdown(), Countup()]
+    build_together(walks, engine)
+    first, second = (graph.plan(walk)._plan._kernel.bound for walk in walks)
+    with pytest.raises(ValueError, match="no such plan"):
+        first._kernel.walk(second._number, torch.tensor([0], device=device), 1, 0, 0, [], 1)
