@@ -150,3 +150,43 @@ def test_embed_writes_one_file(tmp_path):
     )
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "v.txt"]
     assert (tmp_path / "v.txt").read_text().startswith("3 4\na ")
+
+
+ENDS_WHILE_GLOO_FREES_A_TENSOR = """
+import hashlib, os, queue, threading, weakref, torch, torch_flexiwalk as fw
+{start}
+freed_by_gloo = queue.Queue()
+
+def free_slowly():
+    freed_by_gloo.put(is_gloo := threading.current_thread() is not threading.main_thread())
+    if is_gloo:
+        hashlib.pbkdf2_hmac("sha256", b"", b"", 1_000_000)  # work without the GIL
+        os.write(1, b"freed")
+
+while True:  # until Gloo's thread is the last to hold the tensor
+    weakref.finalize(tensor := torch.ones(9), free_slowly)
+    torch.distributed.all_reduce(tensor, async_op=True)
+    del tensor
+    if freed_by_gloo.get():
+        break
+{end}
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows what a thread is doing")
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ("fw.distributed.embed(fw.Graph([0, 1, 2], [1, 0]), dim=2, progress=False)", ""),
+        (
+            "store = torch.distributed.HashStore()\n"
+            "torch.distributed.init_process_group('gloo', store=store, rank=0, world_size=1)\n"
+            "torch.optim.SGD([torch.ones(1)])",
+            "torch.distributed.destroy_process_group()",
+        ),
+    ],
+    ids=["dtensor", "optimizer"],
+)
+def test_a_process_ends_only_once_gloo_is_idle(start, end):
+    script = ENDS_WHILE_GLOO_FREES_A_TENSOR.format(start=start, end=end)
+    assert python("-c", script).stdout == "freed"

@@ -1,5 +1,6 @@
 """What this package asks of torch.distributed. Without a process group, there is one rank."""
 
+import atexit
 import contextlib
 import os
 import re
@@ -10,9 +11,11 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from . import checks, engines
+from . import checks, engines, gloo_exit
 
 _CHUNK, _PIECE = 1 << 24, 1 << 20
+
+atexit.register(gloo_exit.wait_until_idle)  # early, so that it runs after any handler's collectives
 
 
 def place() -> tuple[int, int]:
@@ -31,7 +34,7 @@ def join(device: torch.device, **options: Any) -> None:
 
 
 def leave() -> None:
-    """Gloo's threads can abort a process that ends without this."""
+    """Ends the process group, if there still is one."""
     if dist.is_initialized():
         dist.destroy_process_group()
 
