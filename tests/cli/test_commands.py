@@ -392,3 +392,36 @@ def test_embed_updates_a_model(run, printed, method, tmp_path):
         ["film:11"]
     ]
     assert "not a saved embedding" in run("embed in --update v.npz", status=1)
+
+
+GEPHI, KONECT = "Source,Target,Type\n", "% sym positive\n"
+
+
+@pytest.mark.parametrize("flags", ["", "--directed", "--undirected"])
+@pytest.mark.parametrize(
+    ("header", "first", "added"),
+    [
+        (GEPHI, "a,b,Directed\nb,c,Undirected\n", "c,d,Undirected\nd,a,Directed\n"),
+        (GEPHI, "a,b,Directed\nb,c,Undirected\n", "c,d,Undirected\nd,c,Undirected\n"),
+        (GEPHI, "a,b,Undirected\nb,c,Undirected\n", "c,d,Undirected\nd,a,Directed\n"),
+        (GEPHI, "a,b,Undirected\nb,c,Undirected\n", "c,d,Undirected\nd,c,Undirected\n"),
+        (KONECT, "1 2 1\n2 3 2\n", "3 4 1\n4 3 5\n"),
+    ],
+)
+def test_added_rows_are_read_as_in_the_whole_file(run, tmp_path, flags, header, first, added):
+    def edges(path):
+        graph = fw.Graph.load(path)
+        src, dst, *rest = (part.tolist() for part in graph.edge_data() if part is not None)
+        return sorted(
+            zip(*([graph.names[i] for i in end] for end in (src, dst)), *rest, strict=True)
+        )
+
+    run(f"convert in -o whole.graph {flags}", header + first + added)
+    run(f"convert in -o first.graph {flags}", header + first)
+    run("update first.graph --add in -o later.graph", header + added)
+    assert edges("later.graph") == edges("whole.graph")
+
+
+def test_added_rows_with_no_type_go_one_way_in_a_directed_graph(run):
+    run("convert in -o g.graph", GEPHI + "a,b,Directed\nb,c,Undirected\n")
+    assert "1 directed edges added" in run("update g.graph --add in -o g.graph", "c,d\n")

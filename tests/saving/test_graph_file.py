@@ -103,5 +103,5 @@ def test_format_2_opens(mmap):
     assert [part.tolist() for part in graph.edge_data()] == [
         *([0, 2, 1, 1], [1, 1, 0, 2], [1.5, 2, 1.5, 2], [0, 1, 2, 3], [7, 5, 7, 5])
     ]
-    assert internals(graph).reading == (True, False, True, False)
+    assert internals(graph).reading == (True, False, True, False, True)
     assert graph.walk([2], 2, fw.Temporal(graph.time)).tolist() == [[2, 1, 0]]

@@ -64,6 +64,7 @@ def _read_alike(
             flags["bipartite"] = earlier.bipartite
         if flags["directed"] is None and not earlier.mirrors_relations:  # which is still warned of
             flags["directed"] = earlier.directed
+            flags["inherits_direction"] = not earlier.direction_was_given and not flags["inverse"]
     return read(arguments, path, flags, index)
 
 

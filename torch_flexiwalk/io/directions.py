@@ -18,7 +18,7 @@ def column(
     request: Request, headings: list[str] | None, first_cells: Callable[[int], Iterable[str]]
 ) -> int | None:
     """Its position, unless the user says how to read the rows."""
-    for position, heading in enumerate(headings or () if request.directed is None else ()):
+    for position, heading in enumerate(() if request.direction_is_given else headings or ()):
         if plain(heading) in ("type", "edgetype"):
             words = [word for cell in first_cells(position) if (word := cell.strip().lower())]
             if 2 * sum(word in _WORDS for word in words) > len(words):
@@ -27,12 +27,12 @@ def column(
 
 
 def one_way(request: Request, table: EdgeTable) -> Tensor | None:
-    """A mask of the rows, if any is directed."""
+    """A mask of the rows, if any is directed, or the graph that they will join is."""
     if table.direction is None:
         return None
     words = pc.utf8_lower(pc.utf8_trim_whitespace(table.direction.fill_null("")))
     is_directed = pc.equal(words, "directed")
-    if not pc.any(is_directed).as_py():
+    if not request.directed and not pc.any(is_directed).as_py():
         return None
     is_strange = pc.invert(pc.is_in(words, pa.array(_WORDS)))
     if pc.any(is_strange).as_py():

@@ -31,9 +31,15 @@ class Request:
     time: Column | None = None
     inverse: bool = False
     fold_names: bool | None = None
+    inherits_direction: bool = False  # `directed` is an earlier file's, and not the user's choice
     on_command_line: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    @property
+    def direction_is_given(self) -> bool:
+        """Whether the user has overruled what the file declares of its rows."""
+        return self.directed is not None and not self.inherits_direction
 
     def option(self, name: str, value: Any = ...) -> str:
         """An option, spelled as this user would give it."""

@@ -81,6 +81,7 @@ def _reading(request: Request, table: EdgeTable) -> convert.Reading:
         bool(table.bipartite if request.bipartite is None else request.bipartite),
         bool(request.inverse),
         (table.holds_triples or is_headed) and request.directed is None and not table.directed,
+        request.direction_is_given,
     )
 
 
@@ -126,7 +127,8 @@ def _check_options(request: Request) -> None:
 def _graph(request: Request, tables: list[EdgeTable], index: bool) -> Graph:
     """The one table comes in a list, so that its memory can go before the graph's is taken."""
     one_way, merges = directions.one_way(request, tables[0]), not tables[0].has_repeats
-    tables[0].directed |= one_way is not None
+    if one_way is not None:  # the rows decide, whatever an earlier file's direction was
+        tables[0].directed, request.directed = True, None
     reading = _reading(request, tables[0])
     directed, edges = reading.directed, _edges(request, tables.pop())._replace(reading=reading)
     pa.default_memory_pool().release_unused()

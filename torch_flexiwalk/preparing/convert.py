@@ -28,6 +28,7 @@ class Reading(NamedTuple):
     bipartite: bool
     inverse: bool
     mirrors_relations: bool  # triples go both ways under one label, and nobody asked for that
+    direction_was_given: bool = True  # by the user, so what the file declares did not count
 
 
 class Edges(NamedTuple):

@@ -31,7 +31,7 @@ def read(content: Content) -> EdgeTable:
     is_free = request.weighted is None and "2" not in map(str, request.columns())
     table = text.read_text(content.given(weight=2) if has_weights and is_free else content)
     table.directed, table.bipartite, table.may_drop_weights = shape == "asym", shape == "bip", True
-    table.has_repeats = request.directed is None and bool(re.fullmatch(_REPEATING, kind))
+    table.has_repeats = not request.direction_is_given and bool(re.fullmatch(_REPEATING, kind))
     if kind == "dynamic" and request.format is None:
         request.doubt(
             "in a dynamic network, rows with -1 remove an edge, but all rows were read as edges. "
