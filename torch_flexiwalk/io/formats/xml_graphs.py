@@ -111,6 +111,10 @@ class _Document:
         name, kind = self.keys.get((self.owners[-1][0], key), (key, ""))
         return name, _typed(text, kind)
 
+    def set_default(self, edge_key: str, text: str) -> None:
+        name, kind = self.keys["edge", edge_key]
+        self.defaults[name] = _typed(text, kind)
+
     def taken_text(self) -> str:
         text, self.texts = "".join(self.texts or ()), None
         return text
@@ -207,8 +211,7 @@ class _GraphML(_Document):
             self.data = None
         elif (tag, parent) == ("default", "key"):
             if text.strip() and self.key.get("for", "all") in ("edge", "all"):
-                name, kind = self.keys["edge", self.key.get("id", "")]
-                self.defaults[name] = _typed(text, kind)
+                self.set_default(self.key.get("id", ""), text)
         elif tag == "graph":
             self.directions.pop()
         elif tag in ("node", "edge") and parent == "graph":
@@ -251,8 +254,7 @@ class _GEXF(_Document):
         text, parent = self.taken_text(), "".join(self.path[-2:-1])
         if (tag, parent) == ("default", "attribute"):
             if text.strip() and self.declared[0] == "edge" and self.declared in self.keys:
-                name, kind = self.keys[self.declared]
-                self.defaults[name] = _typed(text, kind)
+                self.set_default(self.declared[1], text)
         elif (tag, parent) in (("node", "nodes"), ("edge", "edges")):
             self.owners.pop()
 
