@@ -8,6 +8,7 @@ import torch
 
 from ..base import checks
 from ..compiler.parsing.hints import fraction, unforeseen
+from . import fields
 from .base import NoiseThresholds, Walk
 from .temporal import Temporal
 from .views import Edge, GraphView, Walker
@@ -128,8 +129,8 @@ class MetaPath(Walk):
         if self._first_name() is None:
             return self
         numbered = object.__new__(type(self))
-        for name, value in vars(self).items():
-            setattr(numbered, name, value)
+        for name, _ in fields.names_of(self):
+            setattr(numbered, name, getattr(self, name))
         numbered.schema = [number_of(x) if isinstance(x, _LABEL_NAMES) else x for x in self.schema]
         return numbered
 
