@@ -128,7 +128,7 @@ def test_options_are_shown_to_help_and_to_editors(taker, source, left_out):
         typing.get_type_hints(function, {**function.__globals__, "DTensor": None})["options"]
     )
     named = inspect.getargs(function.__code__).args
-    hints = typing.get_type_hints(source)
+    hints = inspect.get_annotations(source, eval_str=True)  # as written, also on Python 3.10
     assert typing.get_type_hints(typed) == {name: hints[name] for name in wanted - set(named)}
 
 
