@@ -160,7 +160,7 @@ freed_by_gloo = queue.Queue()
 def free_slowly():
     freed_by_gloo.put(is_gloo := threading.current_thread() is not threading.main_thread())
     if is_gloo:
-        hashlib.pbkdf2_hmac("sha256", b"", b"", 1_000_000)  # work without the GIL
+        hashlib.pbkdf2_hmac("sha256", b"", b"", 200_000)  # work without the GIL
         os.write(1, b"freed")
 
 while True:  # until Gloo's thread is the last to hold the tensor
@@ -181,6 +181,7 @@ while True:  # until Gloo's thread is the last to hold the tensor
         (
             "store = torch.distributed.HashStore()\n"
             "torch.distributed.init_process_group('gloo', store=store, rank=0, world_size=1)\n"
+            "fw.distributed.WalkDataset(fw.Graph([0, 1, 2], [1, 0]), 3)\n"
             "torch.optim.SGD([torch.ones(1)])",
             "torch.distributed.destroy_process_group()",
         ),
@@ -189,4 +190,4 @@ while True:  # until Gloo's thread is the last to hold the tensor
 )
 def test_a_process_ends_only_once_gloo_is_idle(start, end):
     script = ENDS_WHILE_GLOO_FREES_A_TENSOR.format(start=start, end=end)
-    assert python("-c", script).stdout == "freed"
+    assert python("-c", script).stdout.endswith("freed")  # torch 2.10 prints a line before

@@ -6,28 +6,37 @@ the threads only if nothing else holds the group, and torch itself holds it once
 optimizer has been made.
 """
 
+import atexit
 import contextlib
+import functools
 import glob
+import threading
 import time
 from pathlib import Path
 
-_LONGEST_WAIT_SECONDS, _PAUSE_SECONDS = 30, 0.002
+# The limit is for threads that never sleep, as with OMP_WAIT_POLICY=active.
+_LONGEST_WAIT_SECONDS, _PAUSE_SECONDS = 3, 0.002
 
 
-def _thread_states() -> list[str]:
-    """Linux's letter for each of Gloo's worker threads: "S" is asleep. Elsewhere, none."""
-    states = []
-    for path in glob.glob("/proc/self/task/*/stat"):
+def _other_threads_sleep() -> bool:
+    """All of them, since not every torch names Gloo's. Only Linux shows them."""
+    for folder in map(Path, glob.glob("/proc/self/task/*")):
         with contextlib.suppress(OSError):  # the thread has ended
-            if rest := Path(path).read_text(errors="replace").partition("(pt_gloo_runloop) ")[2]:
-                states.append(rest[0])
-    return states
+            state = (folder / "stat").read_bytes().rpartition(b") ")[2][:1]
+            if state in (b"R", b"D") and int(folder.name) != threading.get_native_id():
+                return False
+    return True
 
 
-def wait_until_idle() -> None:
-    """For `atexit`. A thread that waits for a lost rank is asleep, so it delays nothing."""
+def _wait_until_idle() -> None:
+    """A thread that waits for a lost rank is asleep, so it delays nothing."""
     deadline, idle_looks = time.monotonic() + _LONGEST_WAIT_SECONDS, 0
     # One look is not enough, because a thread also sleeps while it waits for the GIL.
-    while idle_looks < 3 and (states := _thread_states()) and time.monotonic() < deadline:
-        idle_looks = idle_looks + 1 if set(states) == {"S"} else 0
+    while idle_looks < 3 and time.monotonic() < deadline:
         time.sleep(_PAUSE_SECONDS)
+        idle_looks = idle_looks + 1 if _other_threads_sleep() else 0
+
+
+@functools.cache
+def wait_at_exit() -> None:
+    atexit.register(_wait_until_idle)

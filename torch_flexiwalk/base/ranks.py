@@ -1,6 +1,5 @@
 """What this package asks of torch.distributed. Without a process group, there is one rank."""
 
-import atexit
 import contextlib
 import os
 import re
@@ -15,13 +14,13 @@ from . import checks, engines, gloo_exit
 
 _CHUNK, _PIECE = 1 << 24, 1 << 20
 
-atexit.register(gloo_exit.wait_until_idle)  # early, so that it runs after any handler's collectives
-
 
 def place() -> tuple[int, int]:
     """(rank, world size)."""
-    joined = dist.is_available() and dist.is_initialized()
-    return (dist.get_rank(), dist.get_world_size()) if joined else (0, 1)
+    if not (dist.is_available() and dist.is_initialized()):
+        return 0, 1
+    gloo_exit.wait_at_exit()  # here, since all work in a process group begins with this call
+    return dist.get_rank(), dist.get_world_size()
 
 
 def join(device: torch.device, **options: Any) -> None:
